@@ -1,0 +1,1 @@
+"""Other solvers at their best settings: each job returns a callable solution."""

@@ -1,0 +1,45 @@
+"""Whole jobs through the public interface, each with its error checked."""
+
+import numpy as np
+import pytest
+
+import fastcheb as fc
+from bench import problems
+
+pytestmark = pytest.mark.benchmark(group="solver")
+
+
+@pytest.mark.parametrize(
+    ("problem", "bound"),
+    [
+        pytest.param(problem, bound, id=problem.name)
+        for problem, bound in [
+            (problems.EXAMPLE1, 1e-11),  # rounding in the right-hand side leaves about 1e-12
+            (problems.EXAMPLE2, 1e-13),
+            (problems.EXAMPLE3, 1e-13),
+            (problems.airy(1e-9), 1e-11),
+            (problems.FORTY_TERMS, 1e-13),
+            *((problem, 1e-11) for problem in problems.NONLINEAR),
+        ]
+    ],
+)
+def test_whole_job(timed, problem, bound):
+    assert problem.error(timed(problem.solve)) < bound
+
+
+def test_wide_and_stiff(timed, versus):
+    problem = problems.WIDE_STIFF
+    assert problem.error(timed(problem.solve)) < 1e-10
+    versus("Example 2", problem.solve, problems.EXAMPLE2.solve, at_most=25)
+
+
+def test_new_right_hand_side(timed, versus):
+    problem = problems.EXAMPLE1
+    factors = fc.factorize(problem.build())
+
+    def again():
+        return factors.solve(rhs=lambda x: -100 * np.sin(20000 * x**2), values=[0])
+
+    solution = timed(again)
+    assert problem.error(lambda x: -solution(x)) < 1e-11
+    versus("whole job", again, problem.solve, faster=3)
