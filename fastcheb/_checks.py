@@ -1,0 +1,120 @@
+"""Checks of arguments. An error names the argument, what was expected and what came."""
+
+import cmath
+import numbers
+import reprlib
+from collections.abc import Collection
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+EPS = 2.0**-52
+
+
+def mismatch(name: str, expected: str, value: Any) -> str:
+    """Word the complaint about an argument."""
+    return f"{name} must be {expected}, got {reprlib.repr(value)}"
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether `value` is a scalar of Python or NumPy, or an array without dimensions."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.ndim == 0 and value.dtype.kind in "biufc"
+    return isinstance(value, float | int | numbers.Number)
+
+
+def number(value: Any, name: str) -> float | complex:
+    """Return a finite number: a float, unless it has an imaginary part."""
+    if not is_number(value):
+        raise TypeError(mismatch(name, "a number", value))
+    try:
+        result = complex(value)
+    except OverflowError:
+        result = complex("inf")
+    if not cmath.isfinite(result):
+        raise ValueError(mismatch(name, "finite", value))
+    return result if result.imag else result.real
+
+
+def real(value: Any, name: str) -> float:
+    """Return a finite float."""
+    result = number(value, name)
+    if isinstance(result, complex):
+        raise TypeError(mismatch(name, "a real number", value))
+    return result
+
+
+def integer(value: Any, name: str, low: int, high: int) -> int:
+    """Return an integer from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(mismatch(name, "an integer", value))
+    if not low <= value <= high:
+        raise ValueError(mismatch(name, f"from {low} to the limit of {high}", int(value)))
+    return int(value)
+
+
+def tolerance(value: Any) -> float | None:
+    """Return a relative tolerance, or None."""
+    if value is None:
+        return None
+    tol = real(value, "tol")
+    if not 0 < tol < 1:
+        raise ValueError(mismatch("tol", "None or between 0 and 1", value))
+    return tol
+
+
+def choice(value: Any, name: str, allowed: Collection[str]) -> str:
+    """Return one of the `allowed` strings."""
+    if isinstance(value, str) and value in allowed:
+        return value
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(mismatch(name, "one of " + ", ".join(map(repr, allowed)), value))
+
+
+def doubles(value: Any, name: str) -> Array:
+    """Return an array that a kernel can take. It is `value` itself if that already is one."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and all(map(is_number, array.flat)):
+            array = array.astype(complex)
+            array = array if array.imag.any() else array.real
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(mismatch(name, "an array of numbers", value))
+    dtype = np.complex128 if array.dtype.kind == "c" else np.float64
+    if array.dtype == dtype and array.flags.carray:
+        return array
+    return np.array(array, dtype, order="C")
+
+
+def vector(value: Any, name: str) -> Array:
+    """Return a private copy of a finite, one-dimensional array that is not empty."""
+    array = np.array(doubles(value, name), ndmin=1)
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{name} must be one-dimensional and not empty, got shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, got NaN or inf")
+    return array
+
+
+def breakpoints(value: Any) -> tuple[float, ...]:
+    """Return a domain: its two ends, and any breakpoints between them."""
+    if isinstance(value, str | set | dict) or not np.iterable(value):
+        raise TypeError(mismatch("domain", "a sequence of numbers such as (a, b)", value))
+    points = tuple([real(point, "each point of domain") for point in value])
+    if len(points) < 2 or not all(1e-300 < b - a < 1e300 for a, b in pairwise(points)):
+        raise ValueError(mismatch("domain", "two or more increasing numbers", value))
+    return points
+
+
+def interval(value: Any) -> tuple[float, float]:
+    """Return a domain without breakpoints."""
+    points = breakpoints(value)
+    if len(points) != 2:
+        raise ValueError(mismatch("domain", "two numbers", value))
+    return points[0], points[1]

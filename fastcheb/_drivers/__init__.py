@@ -1,0 +1,1 @@
+"""Which method and solver to pick, when to stop, and how far to trust the answer."""

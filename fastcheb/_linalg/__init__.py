@@ -1,0 +1,1 @@
+"""Solvers for matrices and operators. Nothing here knows of differential equations."""

@@ -1,0 +1,232 @@
+"""The adaptive QR of a matrix that is banded but for a few dense rows on top."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from fastcheb_kernels import qr, residual
+from fastcheb_kernels.simd import LANES
+
+from .._checks import Array
+from .._errors import ConvergenceError
+from .._limits import MAX_FACTOR_BYTES
+
+# A block this large stays in the second-level cache while it is built. Long factorisations take
+# larger ones, so that the interpreter, which holds the GIL, has a smaller share.
+_BLOCK_ENTRIES = 2**15
+_LARGE_BLOCK_ENTRIES = 2**17
+_BLOCK_WORK = 2**29  # multiply-adds between two chances for Ctrl-C
+
+
+class ZeroPivotError(ArithmeticError):
+    """A column of the matrix is exactly a combination of the columns before it."""
+
+
+class AlmostBanded(Protocol):
+    """A matrix, perhaps infinite: `rank` dense rows, then banded ones. `lower` is at least `rank`.
+
+    The dense rows are weighed by their first `head` columns.
+    """
+
+    dtype: np.dtype[Any]
+    rank: int
+    lower: int
+    upper: int
+    head: int
+
+    def dense(self, columns: int) -> Array:
+        """Return at least `columns` columns of the dense rows."""
+
+    def rows(self, start: int, stop: int) -> Array:
+        """Return a fresh band of these rows, or more, by diagonals; dense rows count as zeros."""
+
+
+class StoredMatrix:
+    """A finite almost-banded matrix: ``band[lower + o, i]`` is the entry (i, i + o)."""
+
+    def __init__(self, dense: Array, band: Array, lower: int) -> None:
+        self.dtype = band.dtype
+        self.rank, self.head = dense.shape
+        self.lower, self.upper = lower, len(band) - lower - 1
+        self._dense = np.zeros((self.rank, self.head + len(band)), band.dtype)
+        self._dense[:, : self.head] = dense
+        self._band = band
+
+    def dense(self, columns: int) -> Array:
+        return self._dense
+
+    def rows(self, start: int, stop: int) -> Array:
+        band = np.empty((len(self._band), (stop - start) | 1), self.dtype)
+        known = self._band[:, start:stop]
+        band[:, : known.shape[1]] = known
+        band[:, : max(0, self.rank - start)] = 0
+        return band
+
+
+def to_array(matrix: AlmostBanded, size: int) -> Array:
+    """Return the leading `size` × `size` block of `matrix`."""
+    array = np.empty((size, size), matrix.dtype)
+    width = matrix.lower + matrix.upper + 1
+    for start in range(0, size, 256):
+        count = min(256, size - start)
+        band = matrix.rows(start, start + count)[:, :count]
+        # Rows written with one pitch and read with the next smaller one come out sheared.
+        pitch = max(width, size + matrix.lower) + count
+        sheared = np.zeros((count, pitch + 1), matrix.dtype)
+        sheared[:, :width] = band.T
+        block = sheared.reshape(-1)[: count * pitch].reshape(count, pitch)
+        skip = matrix.lower - start
+        array[start : start + count, : max(0, -skip)] = 0
+        array[start : start + count, max(0, -skip) :] = block[:, max(0, skip) : size + skip]
+    array[: matrix.rank] = matrix.dense(size)[:, :size]
+    return array
+
+
+def factor_bytes(matrix: AlmostBanded, columns: int) -> int:
+    """Return the memory that the band and the factors of so many columns take."""
+    width = matrix.lower + matrix.upper + 1
+    entries = 2 * width + matrix.lower + 2 * matrix.rank + 2
+    return (columns + 2 * matrix.lower) * entries * matrix.dtype.itemsize
+
+
+class _Block(NamedTuple):
+    start: int
+    band: Array
+    scales: Array
+    reflectors: Array
+    triangle: Array
+
+
+class AlmostBandedQR:
+    """QR factors that grow on demand. They take LANES right-hand sides at once, as columns.
+
+    With `size`, they are those of the leading square block. Without, a solve with n unknowns is
+    the least-squares solution on the first n columns and all the rows that those reach.
+    Only `grow` and `grow_to` change the object.
+    """
+
+    def __init__(self, matrix: AlmostBanded, size: int | None = None) -> None:
+        self.matrix, self.size = matrix, size
+        self.width = matrix.lower + matrix.upper + 1
+        self.rows = 0
+        self._blocks: list[_Block] = []
+        self.require_memory(size or 0)
+        stride = -(-(self.width + matrix.rank) // LANES) * LANES
+        self._window = np.zeros((matrix.lower + 2, stride), matrix.dtype)
+        self._dense = matrix.dense(matrix.head)
+        self.dense_scales = np.empty(matrix.rank)
+        qr.row_scales(self._dense[:, : matrix.head].T.copy(), self.dense_scales)
+        if size is not None:
+            self.grow_to(size)
+
+    @property
+    def columns(self) -> int:
+        """The number of finished columns."""
+        return self.rows - self.matrix.lower
+
+    def require_memory(self, columns: int) -> None:
+        """Refuse factors of so many columns if they would pass the memory limit."""
+        needed = factor_bytes(self.matrix, columns)
+        if needed > MAX_FACTOR_BYTES:
+            raise ConvergenceError(
+                f"the QR factors of {columns} columns with bandwidth {self.width} need "
+                f"{needed / 2**30:.1f} GiB, over the limit of {MAX_FACTOR_BYTES >> 30} GiB; use "
+                "fewer terms, breakpoints or a Krylov solver"
+            )
+
+    def grow(self, wanted: int) -> None:
+        """Take in one more block of rows, of those that `wanted` columns in all would need."""
+        matrix, start = self.matrix, self.rows
+        entries = min(max(_BLOCK_ENTRIES, start * self.width // 8), _LARGE_BLOCK_ENTRIES)
+        most = min(max(entries // self.width, 96), max(8, _BLOCK_WORK // self._window.size))
+        count = min(wanted + matrix.lower - start, most)
+        self.require_memory(start + count - matrix.lower)
+        band = matrix.rows(start, start + count)
+        if self.size is not None:
+            band[:, max(0, self.size - start) :] = 0
+        scales = np.empty(count)
+        qr.row_scales(band, scales)
+        if start < matrix.rank:
+            scales[: matrix.rank - start] = self.dense_scales[start : start + count]
+        self._dense = matrix.dense(start + count + matrix.upper + 1)
+        reflectors = np.empty((count, matrix.lower + 1), matrix.dtype)
+        triangle = np.empty((count, self.width + matrix.rank), matrix.dtype)
+        window = self._window.copy()  # so that an interruption leaves the factors whole
+        if qr.factor(band, self._dense, scales, start, window, reflectors, triangle) >= 0:
+            raise ZeroPivotError
+        block = _Block(start, band, scales, reflectors, triangle)
+        self._blocks, self._window, self.rows = [*self._blocks, block], window, start + count
+
+    def grow_to(self, columns: int) -> None:
+        """Finish at least so many columns."""
+        while self.columns < columns:
+            self.grow(columns)
+
+    def _spans(self, rows: int) -> Iterator[tuple[_Block, int]]:
+        for block in self._blocks:
+            if block.start < rows:
+                yield block, min(rows - block.start, len(block.scales))
+
+    def reflect_block(self, index: int, y: Array) -> tuple[int, float]:
+        """Apply the reflectors of one block to `y`. Return its end, and its last row's scale."""
+        block = self._blocks[index]
+        qr.apply_reflectors(block.reflectors, block.scales, block.start, len(block.scales), y)
+        return block.start + len(block.scales), float(block.scales[-1])
+
+    def block_end(self, index: int, wanted: int) -> int:
+        """Return where a block ends. The next new one is made, towards `wanted` columns."""
+        if index == len(self._blocks):
+            self.grow(wanted)
+        block = self._blocks[index]
+        return block.start + len(block.scales)
+
+    def workspace(self, n: int, dtype: Any) -> Array:
+        """Return zeros to hold the right-hand sides of a solve with n unknowns."""
+        return np.zeros((n + self.width, LANES), dtype)
+
+    def back_substitute(self, y: Array, n: int) -> Array:
+        """Solve R x = y for n unknowns, in place in a workspace."""
+        lower = self.matrix.lower
+        y[n : n + self.width] = 0
+        sums = np.zeros((self.matrix.rank, LANES), y.dtype)
+        for block, count in reversed(list(self._spans(n + lower))):
+            qr.back_substitute(block.triangle, self._dense, block.start - lower, count, sums, y)
+        return y[:n]
+
+    def solve(self, y: Array, n: int) -> Array:
+        """Solve for n unknowns, in place in a workspace that holds the right-hand sides."""
+        if self.size is not None:
+            y[n:] = 0
+        for block, count in self._spans(n + self.matrix.lower):
+            qr.apply_reflectors(block.reflectors, block.scales, block.start, count, y)
+        return self.back_substitute(y, n)
+
+    def solve_adjoint(self, y: Array, n: int) -> Array:
+        """Solve with the conjugate transpose of the square matrix, in place in a workspace."""
+        lower = self.matrix.lower
+        spans = list(self._spans(n + lower))
+        sums = np.zeros((self.matrix.rank, LANES), y.dtype)
+        for block, count in spans:
+            qr.forward_substitute(block.triangle, self._dense, block.start - lower, count, sums, y)
+        y[n:] = 0
+        for block, count in reversed(spans):
+            qr.apply_reflectors_adjoint(block.reflectors, block.scales, block.start, count, y)
+        return y[:n]
+
+    def solve_vector(self, b: Array, *, adjoint: bool = False) -> Array:
+        """Solve the square system, or its adjoint, for one right-hand side of any size."""
+        y = self.workspace(len(b), np.result_type(b, self.matrix.dtype))
+        # The kernels flush what is tiny, so they are given numbers near 1.
+        rank = 0 if adjoint else self.matrix.rank
+        sizes = np.abs(b)
+        sizes[:rank] *= self.dense_scales[:rank]
+        unit = sizes.max() or 1.0
+        y[: len(b), 0] = b / unit
+        return (self.solve_adjoint if adjoint else self.solve)(y, len(b))[:, 0] * unit
+
+    def subtract_band(self, x: Array, noise: Array, y: Array) -> None:
+        """Turn the banded rows of `y` into residuals of `x`, with rounding simulated by `noise`."""
+        lower = self.matrix.lower
+        for block, count in self._spans(len(x) + lower):
+            residual.band_residual(block.band, lower, block.start, count, x, noise, y)

@@ -1,0 +1,168 @@
+"""The linear boundary-value problem."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from .. import _checks as checks
+from .._errors import ConvergenceError
+from .._series.edges import needs_breakpoints
+from .._series.piecewise import Piecewise
+from .._series.series import Series
+from .constraints import Constraint, Functional, check_constraints
+from .data import Datum, check_orders, to_datum
+from .pieces import Form, to_forms
+
+
+class Resolved(NamedTuple):
+    """A problem whose data are all series. `domain` holds the breakpoints that the user gave."""
+
+    coeffs: Mapping[int, Datum]
+    rhs: Datum
+    forms: Sequence[Form]
+    values: Sequence[complex]
+    domain: Sequence[float]
+
+    def data(self) -> list[Datum]:
+        """Return everything that may have breakpoints."""
+        weights = [weight for form in self.forms for weight in form.weights]
+        return [*self.coeffs.values(), self.rhs, *weights]
+
+    def points(self) -> list[float]:
+        """Return the breakpoints, given and found."""
+        return sorted({*self.domain, *(x for datum in self.data() for x in datum.points)})
+
+    def require_given_breakpoints(self) -> None:
+        """Refuse data that needed more breakpoints than the user gave."""
+        given = set(self.domain)
+        for datum in self.data():
+            found = [x for x in datum.points if x not in given]
+            if found:
+                raise ConvergenceError(
+                    needs_breakpoints(datum.name, [self.domain[0], *found, self.domain[-1]])
+                    + ". Put it into the domain, or call solve with no n and method='auto'"
+                )
+
+
+def resolve_coeffs(coeffs: Mapping[int, Any], name: str, domain: Sequence[float]) -> dict[int, Datum]:
+    """Resolve the coefficients of an operator whose orders are checked."""
+    return {
+        k: to_datum(value, f"the coefficient {name}[{k}]", domain) for k, value in coeffs.items()
+    }
+
+
+def require_leading(datum: Datum) -> None:
+    """Refuse a leading coefficient that vanishes on a whole piece."""
+    if not all(fit.coef.any() for fit in datum.fits):
+        raise ValueError(
+            f"{datum.name} leads the equation and must not be zero on an interval, got 0; leave "
+            "it out, with one constraint"
+        )
+
+
+class BVP:
+    """The problem Σ ``coeffs[k]`` u⁽ᵏ⁾ = `rhs` with linear constraints. Immutable.
+
+    Each datum is a number, a callable, a `Series` or a `numpy.polynomial` object, real or complex.
+    Callables are sampled here, once, and are not kept: later changes to what they refer to have no
+    effect, and the problem pickles even if they do not.
+
+    Parameters
+    ----------
+    coeffs : mapping of int to datum
+        The coefficient of each derivative. The highest key is the order m, from 1 to 20.
+    rhs : datum, optional
+        The right-hand side.
+    constraints : list of (functional, number)
+        Exactly m pairs, from `at`, `integral`, `dirichlet`, `neumann` or `periodic`.
+    domain : sequence of float, optional
+        The two ends, with any breakpoints between them. Data may jump at a breakpoint, while u
+        and its first m - 1 derivatives are continuous.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For a bad argument. Data that no series resolves are refused when the problem is used.
+
+    Examples
+    --------
+    >>> import fastcheb as fc
+    >>> fc.BVP({2: 1, 0: lambda x: -x}, constraints=fc.dirichlet(1, 0))
+    <BVP of order 2 on [-1, 1]>
+    """
+
+    __slots__ = ("_domain", "_order", "_state")
+
+    def __init__(
+        self,
+        coeffs: Mapping[int, Any],
+        rhs: Any = 0,
+        constraints: Iterable[Constraint] = (),
+        domain: ArrayLike = (-1, 1),
+    ) -> None:
+        self._domain = points = checks.breakpoints(domain)
+        given = check_orders(coeffs, "coeffs")
+        self._order = order = max(given)
+        if order == 0:
+            raise ValueError(checks.mismatch("coeffs", "of order 1 or more", coeffs))
+        pairs = check_constraints(constraints, order)
+        self._state: Resolved | str
+        try:
+            forms = to_forms(pairs, points)
+            data = resolve_coeffs(given, "coeffs", points)
+            require_leading(data[order])
+            source = to_datum(rhs, "the right-hand side rhs", points)
+        except ConvergenceError as error:
+            # Such a problem is valid but out of reach, which is for the solver to say: a sweep
+            # then loses this problem alone.
+            self._state = str(error)
+        else:
+            self._state = Resolved(data, source, forms, [value for _, value in pairs], points)
+
+    def _resolved(self) -> Resolved:
+        if isinstance(self._state, str):
+            raise ConvergenceError(self._state)
+        return self._state
+
+    @property
+    def domain(self) -> tuple[float, ...]:
+        """The two ends and the given breakpoints."""
+        return self._domain
+
+    @property
+    def order(self) -> int:
+        """The order of the highest derivative."""
+        return self._order
+
+    @property
+    def coeffs(self) -> Mapping[int, Series | Piecewise]:
+        """The coefficients, as series."""
+        return MappingProxyType({k: a.function() for k, a in self._resolved().coeffs.items()})
+
+    @property
+    def rhs(self) -> Series | Piecewise:
+        """The right-hand side, as a series."""
+        return self._resolved().rhs.function()
+
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        """The (functional, value) pairs."""
+        state = self._resolved()
+        return tuple(
+            (Functional(points, tuple((weight.function(), 1.0) for weight in weights)), value)
+            for (points, weights), value in zip(state.forms, state.values, strict=True)
+        )
+
+    def __repr__(self) -> str:
+        a, b = self._domain[0], self._domain[-1]
+        pieces = f" in {len(self._domain) - 1} pieces" if len(self._domain) > 2 else ""
+        return f"<BVP of order {self._order} on [{a:g}, {b:g}]{pieces}>"
+
+
+def resolved(problem: Any) -> Resolved:
+    """Check the argument `problem` and return its data."""
+    if not isinstance(problem, BVP):
+        raise TypeError(checks.mismatch("problem", "a BVP", problem))
+    return problem._resolved()

@@ -1,0 +1,1 @@
+"""Chebyshev series, their transforms and their operators. Nothing here knows of problems."""

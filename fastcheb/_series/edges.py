@@ -1,0 +1,171 @@
+"""Finding where a function that one series cannot resolve has jumps, kinks or poles."""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import EPS, Array
+from .._errors import ConvergenceError
+from .._limits import MAX_FOUND_PIECES
+from . import transforms
+from .sampling import FIRST_GRID, Fit, Function, to_domain, trials
+
+_ORDER = 6  # of the differences that show a singularity
+_CELLS = 64
+_ZOOMS = 24  # each narrows the bracket 8 times
+_FIRST_SEARCH = FIRST_GRID * 3**3  # coarser grids cost less than a search
+_THIN = 1e-5  # a smooth feature under this share of the interval gets breakpoints too
+_GRADING = 16
+
+
+class _Kind(Enum):
+    SMOOTH = auto()
+    EDGE = auto()
+    POLE = auto()
+    NOISE = auto()
+
+
+class _Feature(NamedTuple):
+    kind: _Kind
+    x: float
+    width: float = 0.0
+
+
+def _differences(values: Array) -> Array:
+    return np.abs(np.diff(values, _ORDER)) / 2**_ORDER
+
+
+def _last_bit(function: Function, low: float, high: float) -> float:
+    """Bisect a jump down to neighbouring doubles, or to what is nothing beside its bracket."""
+    if low <= 0 <= high:
+        return 0.0
+    for _ in range(16):
+        middle = 0.5 * low + 0.5 * high
+        left, centre, right = function.unchecked(np.array([low, middle, high]))
+        low, high = (low, middle) if abs(centre - left) > abs(right - centre) else (middle, high)
+    return high
+
+
+def _inspect(function: Function, values: Array, a: float, b: float) -> _Feature:
+    """Zoom in on the roughest spot of the samples, and tell what is there.
+
+    Each zoom shrinks the differences by 8**6 where the function is smooth, but only by 8**p at a
+    singularity of the p-th derivative.
+    """
+    order = transforms.grid_order(len(values))[::-1]
+    x = to_domain(transforms.plan(len(values)).points, a, b)[order]
+    start = int(_differences(values[order]).argmax())
+    inside = math.nextafter(a, b), math.nextafter(b, a)
+    low = x[start - 1] if start else inside[0]
+    high = x[start + _ORDER + 1] if start + _ORDER + 1 < len(x) else inside[1]
+    scale = float(np.abs(values).max())
+    history: list[tuple[float, float, float]] = []  # difference, largest value, bracket's width
+    for _ in range(_ZOOMS):
+        x = np.linspace(low, high, _CELLS + 1)
+        local = function.unchecked(x)
+        if not np.isfinite(local).all():
+            bad = ~np.isfinite(local)
+            if bad.sum() > 1:
+                function(x)  # raises, with the datum's name
+            if np.isinf(local).any():
+                return _Feature(_Kind.POLE, x[bad][0])
+            local = np.where(bad, np.roll(local, -1 if bad[0] else 1), local)
+        differences = _differences(local)
+        start, peak = int(differences.argmax()), float(np.abs(local).max())
+        history.append((differences[start], peak, high - low))
+        slope = np.median(np.abs(np.diff(local))) * _CELLS / (high - low)
+        rounding = 4 * function.eps * (max(scale, peak) + slope * max(-low, high))
+        if len(history) > 1 and differences[start] * 8**4.6 < history[-2][0]:
+            thin = [width for size, _, width in history if size > 1e-3 * max(history)[0]]
+            return _Feature(_Kind.SMOOTH, x[start + _ORDER // 2], thin[-1])
+        if differences[start] <= rounding:
+            # It faded slowly, and what is left does not show.
+            kind = _Kind.EDGE if len(history) > 1 else _Kind.SMOOTH
+            if kind is _Kind.EDGE and history[-1][1] > 1e3 * history[0][1]:
+                kind = _Kind.POLE
+            return _Feature(kind, 0.5 * low + 0.5 * high, b - a)
+        if high - low < 1e-11 * (b - a) and np.median(differences) > differences[start] / 30:
+            return _Feature(_Kind.NOISE, low)
+        low, high = x[max(start - 1, 0)], x[min(start + _ORDER + 1, _CELLS)]
+        if high - low < _CELLS * EPS * max(-low, high):
+            break
+    kind = _Kind.POLE if history[-1][1] > 1e3 * history[0][1] else _Kind.EDGE
+    return _Feature(kind, _last_bit(function, low, high), b - a)
+
+
+def _cuts(feature: _Feature, a: float, b: float) -> list[float]:
+    """Choose the breakpoints for a feature."""
+    x, width = feature.x, b - a
+    if feature.kind is _Kind.SMOOTH:
+        if feature.width > _THIN * width:
+            return []
+        # Graded, so that the first grid of each piece sees its share of the feature.
+        steps = feature.width * float(_GRADING) ** np.arange(20)
+        steps = steps[steps < width / 4]
+        return [cut for cut in sorted([*(x - steps), *(x + steps)]) if a < cut < b]
+    # A singularity at an end, such as a square root, is approached geometrically.
+    near = max(1e-13 * width, 4 * _CELLS * EPS * abs(x))
+    if x - a < near:
+        return [a + width / _GRADING]
+    return [b - width / _GRADING] if b - x < near else [x]
+
+
+def resolve(function: Function, a: float, b: float) -> tuple[list[float], list[Fit]]:
+    """Return breakpoints from `a` to `b`, and a series between each two.
+
+    Raises
+    ------
+    ConvergenceError
+        For a pole, for noise, and past the limits.
+    """
+    points: list[float] = [a]
+    fits: list[Fit] = []
+    pending = [(b, 0.0)]  # the right end of a piece, and the function's size around it
+    while pending:
+        low, (high, scale) = points[-1], pending[-1]
+        cuts: list[float] = []
+        floor = EPS * scale
+        sliver = high - low < max(EPS * (b - a), 64 * _CELLS * EPS * max(-low, high))
+        for trial in trials(function, low, high, floor=floor):
+            if trial.resolved:
+                break
+            if sliver and scale:
+                # Too thin to cut again, or to matter: its mean will do.
+                fit = Fit(trial.fit.coef[:1], float(np.abs(trial.values - trial.values[0]).max()))
+                trial = trial._replace(fit=fit, resolved=True)
+                break
+            if scale or len(trial.values) >= _FIRST_SEARCH:
+                feature = _inspect(function, trial.values, low, high)
+                if feature.kind is _Kind.POLE:
+                    raise ConvergenceError(
+                        f"{function.name} is unbounded near x = {feature.x:.6g}, so no series "
+                        "resolves it; multiply the equation through to remove the pole, or "
+                        "leave the point out of the domain"
+                    )
+                if feature.kind is _Kind.NOISE:
+                    if len(trial.values) > _FIRST_SEARCH:
+                        break
+                elif cuts := _cuts(feature, low, high):
+                    break
+        if trial.resolved:
+            points.append(pending.pop()[0])
+            fits.append(trial.fit)
+        elif cuts and len(fits) + len(pending) < MAX_FOUND_PIECES:
+            scale = scale or float(np.abs(trial.values).mean())
+            pending[-1] = high, scale
+            pending += [(cut, scale) for cut in reversed(cuts)]
+        else:
+            spent = f"{MAX_FOUND_PIECES} pieces" if cuts else f"{len(trial.values)} points"
+            raise ConvergenceError(
+                f"{function.name} is not resolved by {spent}: it is noisy or varies too fast. "
+                "Smooth it, or give breakpoints in the domain"
+            )
+    return points, fits
+
+
+def needs_breakpoints(name: str, points: list[float]) -> str:
+    """Word the complaint about a function that `resolve` had to split."""
+    inner = ", ".join(f"{x:.12g}" for x in points[1:-1][:3]) + (", …" if len(points) > 5 else "")
+    return f"{name} is not smooth enough for one series: it needs a breakpoint at x = {inner}"

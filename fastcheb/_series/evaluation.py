@@ -1,0 +1,86 @@
+"""Values and sizes of a Chebyshev series.
+
+Few terms or few points take Clenshaw's recurrence. Many of both take a non-uniform FFT in the
+angle arccos(x), with a Kaiser–Bessel window (Dutt and Rokhlin, 1993).
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from fastcheb_kernels import decay, evaluation
+from fastcheb_kernels.evaluation import BLOCK, TAPS
+
+from .._checks import Array
+from . import transforms
+
+_BETA = 0.74 * np.pi * TAPS  # the window's shape, for a grid twice as fine as the series needs
+_WINDOW_DEGREE = 15
+_WORK_PER_CALL = 2**28  # steps of a kernel between two chances for Ctrl-C
+_SHORT = 128  # up to so many terms, the sum of the coefficients is a fair bound of the values
+
+
+@cache
+def _window() -> Array:
+    """Fit a polynomial to the window over the cell of each tap."""
+    from scipy.special import i0e
+
+    position = chebyshev.chebpts1(4 * _WINDOW_DEGREE)
+    z = (np.arange(TAPS) - (TAPS - 1) / 2 - position[:, None] / 2) / (TAPS / 2)
+    root = np.sqrt(1 - z * z)
+    values = i0e(_BETA * root) * np.exp(-_BETA * z * z / (1 + root))
+    basis = np.vander(position, _WINDOW_DEGREE + 1)
+    table = np.linalg.lstsq(basis, values)[0]
+    return np.ascontiguousarray(table + np.linalg.lstsq(basis, values - basis @ table)[0])
+
+
+def _deconvolved_grid(coef: Array) -> Array:
+    size = transforms.fast_size(max(2 * len(coef), TAPS))
+    squares = (np.arange(len(coef)) * (np.pi * TAPS / (2 * size))) ** 2
+    root = np.sqrt(_BETA**2 - squares)
+    # Over the window's Fourier transform. Its sinh is one exponential, to rounding.
+    values = transforms.plan(size).synthesize(
+        coef * (root * np.exp(squares / (_BETA + root)) * (2 / TAPS))
+    )
+    grid, edge = np.empty(size + 2 * TAPS), TAPS // 2
+    inner = grid[edge : edge + size]
+    inner[0::2], inner[1::2] = values[: size // 2], values[: size // 2 - 1 : -1]
+    grid[:edge], grid[edge + size : size + TAPS] = inner[edge - 1 :: -1], inner[: -edge - 1 : -1]
+    return grid
+
+
+def evaluate(coef: Array, x: Array, a: float = -1.0, b: float = 1.0) -> Array:
+    """Return the series on [a, b] at the points of the vector `x`, which lie in [a, b]."""
+
+    def recur(part: Array) -> Array:
+        out, work = np.empty(len(x)), np.empty(4 * BLOCK)
+        step = max(BLOCK, _WORK_PER_CALL // len(part))
+        for start in range(0, len(x), step):
+            evaluation.clenshaw(part, x[start : start + step], a, b, work, out[start:])
+        return out
+
+    def interpolate(part: Array) -> Array:
+        out = np.empty(len(x))
+        evaluation.interpolate(_deconvolved_grid(part), _window(), x, a, b, out)
+        return out
+
+    # Measured, in steps of the recurrence. The recurrence is a little more accurate, so it gets
+    # the benefit of the doubt.
+    direct = len(coef) * len(x) <= 200_000 + 200 * (len(coef) + len(x))
+    return transforms.by_parts(recur if direct else interpolate, coef)
+
+
+def end_values(coef: Array) -> tuple[complex, complex]:
+    """Return the series at -1 and at 1."""
+    even, odd = coef[::2].sum(), coef[1::2].sum()
+    return even - odd, even + odd
+
+
+def sup_norm(coef: Array) -> float:
+    """Return the largest value of a series, within a small factor."""
+    total = decay.norms(coef, 0, 1)[0]
+    if len(coef) <= _SHORT or not 0 < total < np.inf:
+        return total
+    values = transforms.to_values(coef, transforms.fast_size(len(coef)))
+    return float(max(decay.norms(values, 0, 1)[2], *map(abs, end_values(coef))))

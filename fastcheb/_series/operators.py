@@ -1,0 +1,104 @@
+"""The multiplication operator M0[a] and the integration operator Q, on coefficient vectors."""
+
+import numpy as np
+
+from fastcheb_kernels import calculus, product
+
+from .._checks import Array
+from . import transforms
+
+# Measured: the direct product wins up to so many non-zero coefficients.
+_DIRECT_TERMS = 16
+_DIRECT_WORK = 4096
+
+
+def resized(v: Array, n: int) -> Array:
+    """Return a copy of `v`, cut or padded with zeros to `n` rows."""
+    out = np.zeros((n, *v.shape[1:]), v.dtype)
+    out[: len(v)] = v[:n]
+    return out
+
+
+def add(first: Array, second: Array) -> Array:
+    """Return the sum of two series of any lengths."""
+    if len(first) < len(second):
+        first, second = second, first
+    total = first.astype(np.result_type(first, second))
+    total[: len(second)] += second
+    return total
+
+
+class Multiplication:
+    """The leading block of M0[a], for up to `n` rows and columns. Threads may share it."""
+
+    def __init__(self, a: Array, n: int) -> None:
+        self._a = a[: 2 * n - 1]  # later terms reach no entry of the block
+        self._values: Array | None = None
+        if len(self._a) * n > _DIRECT_WORK and np.count_nonzero(self._a) > _DIRECT_TERMS:
+            # On N points T_(2N-k) aliases to T_k, so the first n terms are exact from this N on.
+            size = transforms.fast_size(max(n + len(self._a) // 2, len(self._a)))
+            self._values = transforms.to_values(self._a, size)
+
+    def apply(self, v: Array, rows: int) -> Array:
+        """Return the first `rows` terms of the product with the series `v`."""
+        values = self._values
+        if values is None:
+            out = np.empty(rows, np.result_type(self._a, v))
+            product.banded_product(self._a, v, out)
+            return out
+        if values.dtype.kind == "c":
+            return transforms.to_coefficients(transforms.to_values(v, len(values)) * values, rows)
+        plan = transforms.plan(len(values))
+
+        def multiply(part: Array) -> Array:
+            np.multiply(plan.synthesize(part), values, out=plan.values)
+            return plan.analyze(rows)
+
+        return transforms.by_parts(multiply, v)
+
+    def apply_transposed(self, w: Array, columns: int) -> Array:
+        """Apply the transpose, which is W M0[a] W⁻¹ for W = diag(2, 1, 1, …)."""
+        w = w.copy()
+        w[0] *= 0.5
+        out = self.apply(w, columns)
+        out[0] *= 2
+        return out
+
+
+def multiply(first: Array, second: Array) -> Array:
+    """Return the whole product of two series."""
+    if len(first) > len(second):
+        first, second = second, first
+    rows = len(first) + len(second) - 1
+    return Multiplication(first, rows).apply(second, rows)
+
+
+def integrate(v: Array, rows: int | None = None, constant: complex | None = None) -> Array:
+    """Return Q v, whole or its first `len(v)` rows. A `constant` takes the place of row 0."""
+    out = np.empty(rows or len(v) + 1, v.dtype)
+    first = calculus.integrate(v, out)
+    out[0] = first if constant is None else constant
+    return out
+
+
+def integrate_transposed(w: Array, first: complex = 0.0) -> Array:
+    """Return the transpose of Q times `w`, one term shorter, with `first` in place of ``w[0]``."""
+    out = np.empty(len(w) - 1, w.dtype)
+    calculus.integrate_transposed(w, w.dtype.type(first), out)
+    return out
+
+
+def differentiate(coef: Array) -> Array:
+    """Return the derivative of a series on [-1, 1]."""
+    if len(coef) == 1:
+        return np.zeros_like(coef)
+    out = np.empty(len(coef) - 1, coef.dtype)
+    calculus.differentiate(coef, out)
+    return out
+
+
+def moments(weight: Array, n: int) -> Array:
+    """Return the integrals of `weight` times T_0 … T_(n-1) over [-1, 1]."""
+    plain = np.zeros(n + len(weight) - 1)
+    plain[::2] = 2 / (1 - np.arange(0.0, len(plain), 2) ** 2)
+    return Multiplication(weight, len(plain)).apply_transposed(plain, n)

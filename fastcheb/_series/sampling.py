@@ -1,0 +1,212 @@
+"""From a function to a Chebyshev series, on grids that are refined until it is resolved.
+
+The rule follows Aurentz and Trefethen (2017) in looking for a plateau of the coefficients. It also
+asks whether rounding explains the plateau's height: if not, the plateau may be the trace of a
+feature that a finer grid will show.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcheb_kernels import decay
+
+from .._checks import EPS, Array, doubles, is_number, mismatch
+from . import transforms
+from .evaluation import evaluate
+
+FIRST_GRID = 1152
+LAST_GRID = FIRST_GRID * 3**8
+_LAST_POINTWISE_GRID = FIRST_GRID * 3**6
+
+# Off every grid and without symmetry, so that no alias agrees with the function at all of them.
+_PROBES = np.array([-0.8342117095, -0.3170593361, 0.1482753189, 0.6913770243])
+# The constants below are empirical.
+_ROUNDING_MARGIN = 8  # a plateau so many times above the expected rounding is still explained
+_MOST_NOISE = 1e-6  # the highest plateau that counts as noise, relative to the function
+_NOISY_GRID = FIRST_GRID * 3**3  # the first grid that may accept an unexplained plateau
+_POLISHED_TERMS = 8
+
+
+class Fit(NamedTuple):
+    """Chebyshev coefficients, and the size of the error in each."""
+
+    coef: Array
+    noise: float = 0.0
+
+    def error(self) -> float:
+        """Return the typical error of a value."""
+        return self.noise * math.sqrt(len(self.coef)) + EPS * decay.norms(self.coef, 0, 1)[1]
+
+
+class Function:
+    """A user's callable, made to map an array of points to finite doubles."""
+
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        self.name = name
+        self.eps = EPS
+        self.pointwise = False
+        self._function = function
+
+    def __call__(self, x: Array) -> Array:
+        values = self.unchecked(x)
+        if not math.isfinite(decay.norms(values, 0, 1)[2]) or np.isnan(values).any():
+            index = np.flatnonzero(~np.isfinite(values))[0]
+            raise ValueError(
+                f"{self.name} must be finite, got {values[index]} at x = {x[index]:.17g}"
+            )
+        return values
+
+    def unchecked(self, x: Array) -> Array:
+        """Return the values, NaN and inf included."""
+        with np.errstate(all="ignore"):
+            result = None if self.pointwise else self._on_array(x)
+            if result is None:
+                self.pointwise = True
+                result = [self._on_number(point) for point in x.tolist()]
+        values = doubles(result, f"the result of {self.name}")
+        if values.shape != x.shape:
+            raise ValueError(
+                f"{self.name} must return one number for each point, got shape {values.shape} "
+                f"for {x.shape}"
+            )
+        dtype = result.dtype if isinstance(result, np.ndarray) else np.asarray(result[0]).dtype
+        if dtype.kind in "fc" and dtype != values.dtype:
+            self.eps = max(self.eps, float(np.finfo(dtype).eps))
+        return values
+
+    def _on_array(self, x: Array) -> Any:
+        try:
+            result = self._function(x.copy())
+        except MemoryError:
+            raise
+        except Exception:
+            return None  # written for numbers; a true fault raises again, point by point
+        if not is_number(result):
+            return np.asarray(result)
+        # One number for many points: a constant, or a reduction such as a norm.
+        if all(self._on_number(float(x[i])) == result for i in (0, len(x) // 3)):
+            return np.full(len(x), result)
+        return None
+
+    def _on_number(self, x: float) -> Any:
+        try:
+            result = self._function(x)
+        except (ZeroDivisionError, OverflowError):
+            return math.inf
+        except ValueError as error:
+            raise ValueError(f"{self.name} failed at x = {x:.17g}: {error}") from error
+        if not is_number(result):
+            raise TypeError(mismatch(f"the result of {self.name}", "a number", result))
+        return result
+
+
+def to_domain(t: Array, a: float, b: float) -> Array:
+    """Map points of (-1, 1) into (a, b), never onto an end, where a datum may jump."""
+    if a == -1 and b == 1:
+        return t
+    x = t * (0.5 * b - 0.5 * a)
+    x += 0.5 * a + 0.5 * b
+    if (b - a) < 8 * EPS * len(t) ** 2 * max(-a, b):
+        np.clip(x, math.nextafter(a, b), math.nextafter(b, a), out=x)
+    return x
+
+
+def jitter(a: float, b: float) -> float:
+    """Return how many times the rounding of a point of [a, b] exceeds that of one of [-1, 1]."""
+    return max(-a, b) / (0.5 * b - 0.5 * a)
+
+
+class Trial(NamedTuple):
+    """The outcome on one grid. If not `resolved`, the fit is the whole interpolant."""
+
+    fit: Fit
+    resolved: bool
+    values: Array
+
+
+def _polish(coef: Array, values: Array, points: Array, noise: float) -> Array:
+    """Round a short series correctly, so that x is exactly T_1: stiff problems feel the last bit."""
+    coef = coef + transforms.to_coefficients(values - evaluate(coef, points), len(coef))
+    sizes = np.abs(coef)
+    coef[sizes < max(4 * noise, EPS / 4 * sizes.max())] = 0
+    return coef
+
+
+def chop(coef: Array, peak: float, floor: float = 0.0) -> Fit:
+    """Cut an interpolant where it meets the plateau of its last eighth.
+
+    `peak` is its largest value, and `floor` an error in the values that is known to be there.
+    """
+    size = len(coef)
+    _, tail, spike = decay.norms(coef, size - size // 8, 1)
+    noise = tail / math.sqrt(max(size // 8, 1))
+    largest = decay.norms(coef, 0, 1)[2]
+    sure = max(2 * spike, 6 * noise, 2 * EPS * largest, floor / math.sqrt(size))
+    faint = max(5 * noise, EPS / 32 * largest, floor / math.sqrt(size))
+    keep = decay.cut_at_level(coef, sure, faint, max(EPS / 2 * peak, floor))
+    return Fit(coef[:keep].copy(), max(noise, decay.norms(coef, keep, 1)[2] / 4))
+
+
+def trials(
+    function: Function, a: float, b: float, *, floor: float = 0.0, size: int = FIRST_GRID
+) -> Iterator[Trial]:
+    """Sample on ever finer grids, each of which contains the last, up to the limit.
+
+    `floor` is an absolute error in the values that is good enough.
+    """
+    points = transforms.plan(size).points
+    sampled = function(to_domain(np.concatenate([points, _PROBES]), a, b))
+    values, probed = sampled[:size], sampled[size:]
+    plateaus = [math.inf, math.inf]
+    while True:
+        coef = transforms.to_coefficients(values)
+        peak = decay.norms(values, 0, 1)[2]
+        plateau = decay.norms(coef, size - size // 8, 1)[1] * 2  # as an error in the values
+        allowed = max(_ROUNDING_MARGIN * function.eps * peak, floor)
+        if allowed < plateau < 1e3 * _MOST_NOISE * peak:
+            slope = decay.roughness(values, points, peak) * peak
+            allowed += _ROUNDING_MARGIN * function.eps * jitter(a, b) * slope
+            # Noise keeps its size on a finer grid, while a kink or a glimpsed spike does not.
+            steady = all(0.7 * old < plateau < 1.4 * old for old in plateaus[-2:])
+            if steady and size >= _NOISY_GRID and plateau < _MOST_NOISE * peak:
+                allowed = max(allowed, plateau)
+        plateaus.append(plateau)
+        resolved = plateau <= allowed and (
+            # A plateau must be flat, unless it is too low to matter.
+            plateau <= max(EPS / 4 * peak, floor)
+            or decay.norms(coef[: size - size // 8], size - size // 6, 1)[1] < 1.2 * plateau
+        )
+        if resolved:
+            fit = chop(coef, peak, floor)
+            misfit = decay.norms(evaluate(fit.coef, _PROBES) - probed, 0, 1)[2]
+            resolved = misfit <= 30 * max(allowed, fit.error())
+        if not resolved:
+            fit = Fit(coef, plateau)
+        elif len(fit.coef) <= _POLISHED_TERMS:
+            fit = Fit(_polish(fit.coef, values, points, fit.noise), fit.noise)
+        yield Trial(fit, resolved, values)
+        size *= 3
+        if size > (_LAST_POINTWISE_GRID if function.pointwise else LAST_GRID):
+            return
+        points = transforms.plan(size).points
+        fresh = function(to_domain(np.concatenate([points[0::3], points[1::3]]), a, b))
+        old, values = values, np.empty(size, np.result_type(values, fresh))
+        values[0::3], values[1::3], values[2::3] = fresh[: len(old)], fresh[len(old) :], old[::-1]
+
+
+def restrict(fit: Fit, domain: tuple[float, float], a: float, b: float) -> Fit:
+    """Return a series on `domain` as one on the part [a, b], with what is only noise cut off."""
+    if len(fit.coef) == 1 or (a, b) == domain:
+        return fit
+    size = transforms.fast_size(len(fit.coef) * 8 // 7 + 16)
+    points = transforms.plan(size).points
+    # In the reference variable, so that a domain far from 0 adds no rounding.
+    half = 0.5 * domain[1] - 0.5 * domain[0]
+    low, high = (a - domain[0]) / half - 1, 1 - (domain[1] - b) / half
+    values = evaluate(fit.coef, points * ((b - a) / (2 * half)) + (0.5 * low + 0.5 * high))
+    error = fit.error()
+    part = chop(transforms.to_coefficients(values), decay.norms(values, 0, 1)[2], error / 2)
+    return Fit(part.coef, max(part.noise, error / math.sqrt(len(part.coef))))

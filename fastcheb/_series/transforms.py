@@ -1,0 +1,138 @@
+"""Between Chebyshev coefficients and values. Every FFT of the package is here.
+
+The grid of size N is x_j = cos(2π(j + 1/4)/N): the first-kind Chebyshev points, in the order in
+which the transform is one real FFT and one pass of twiddles.
+"""
+
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastcheb_kernels import product
+
+from .._checks import Array
+
+try:
+    import pyfftw
+except ImportError:
+    pyfftw = None
+
+_PLAN_POINTS = 2**22  # a thread keeps plans for so many points (32 bytes each), and the newest
+_local = threading.local()
+
+
+def fast_size(n: int) -> int:
+    """Return the first grid size from `n` on. There are few, so that plans are reused."""
+    step = 1 << max(1, (n - 1).bit_length() - 3)
+    count = -(-n // step)
+    return step * (8 if count == 7 else max(count, 1))
+
+
+class Plan:
+    """The transforms of one even size, with their buffers. A plan belongs to one thread."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        angles = np.arange(size // 2 + 1) * (np.pi / (2 * size))
+        self._twiddles = np.cos(angles) + 1j * np.sin(angles)
+        empty = pyfftw.empty_aligned if pyfftw else np.empty
+        self.values: Array = empty(size, np.float64)
+        self._spectrum: Array = empty(size // 2 + 1, np.complex128)
+
+    @cached_property
+    def points(self) -> Array:
+        """The grid. The sine of a small angle is more accurate than a cosine near π/2."""
+        half = np.sin(np.arange(self.size - 1, -self.size, -4) * (np.pi / (2 * self.size)))
+        return np.concatenate([half, -half])
+
+    def _fftw(self, source: Array, target: Array, direction: str) -> Any:
+        # Measuring takes seconds a size, and gives results that differ from run to run.
+        flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
+        return pyfftw.FFTW(source, target, direction=direction, flags=flags, threads=1).execute
+
+    @cached_property
+    def forward(self) -> Any:
+        """The bare FFT from `values` to the spectrum."""
+        if pyfftw:
+            return self._fftw(self.values, self._spectrum, "FFTW_FORWARD")
+        from scipy.fft import rfft
+
+        values, spectrum = self.values, self._spectrum
+        return lambda: np.copyto(spectrum, rfft(values))
+
+    @cached_property
+    def backward(self) -> Any:
+        """The bare, unnormalised FFT from the spectrum to `values`."""
+        if pyfftw:
+            return self._fftw(self._spectrum, self.values, "FFTW_BACKWARD")
+        from scipy.fft import irfft
+
+        values, spectrum = self.values, self._spectrum
+        return lambda: np.copyto(values, irfft(spectrum, norm="forward"))
+
+    def synthesize(self, coef: Array) -> Array:
+        """Put the values of a real series into the buffer `values`, and return the buffer."""
+        product.to_spectrum(coef, self._twiddles, self._spectrum)
+        self.backward()
+        return self.values
+
+    def analyze(self, count: int) -> Array:
+        """Return the first `count` coefficients of what the buffer `values` holds, and spoil it."""
+        self.forward()
+        coef = np.empty(count)
+        product.from_spectrum(self._spectrum, self._twiddles, coef)
+        return coef
+
+
+def plan(size: int) -> Plan:
+    """Return this thread's plan for `size`."""
+    plans: dict[int, Plan] = _local.__dict__.setdefault("plans", {})
+    found = plans.pop(size, None)
+    if found is None:
+        while plans and sum(plans) + size > _PLAN_POINTS and sum(plans) > size:
+            del plans[next(iter(plans))]
+        found = Plan(size)
+    plans[size] = found
+    return found
+
+
+def by_parts(function: Any, v: Array) -> Array:
+    """Apply a real linear map to a real or complex vector."""
+    if v.dtype.kind != "c":
+        return function(v)
+    result = function(v.real.copy()).astype(complex)
+    result.imag = function(v.imag.copy())
+    return result
+
+
+def to_values(coef: Array, size: int) -> Array:
+    """Return the values on the grid of `size` of a series with at most so many terms."""
+    return by_parts(lambda part: plan(size).synthesize(part).copy(), coef)
+
+
+def to_coefficients(values: Array, count: int | None = None) -> Array:
+    """Return the first `count` coefficients, or all, of the interpolant on the grid."""
+    transform = plan(len(values))
+
+    def analyze(part: Array) -> Array:
+        transform.values[:] = part
+        return transform.analyze(count or len(part))
+
+    return by_parts(analyze, values)
+
+
+def grid_order(size: int) -> Array:
+    """Return the indices that sort the grid from right to left."""
+    order = np.empty(size, np.intp)
+    order[0::2] = np.arange(size // 2)
+    order[1::2] = np.arange(size - 1, size // 2 - 1, -1)
+    return order
+
+
+def cosine_transform(array: Array, kind: int) -> Array:
+    """Return SciPy's DCT of this type along axis 0, for matrices and sizes that are not planned."""
+    from scipy.fft import dct
+
+    return dct(array, kind, axis=0)

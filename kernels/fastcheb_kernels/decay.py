@@ -1,0 +1,82 @@
+"""Sizes of samples and of coefficients, and where a decaying sequence ends. All are O(n)."""
+
+import math
+
+from .compile import Array, kernel, reduction
+from .simd import flat, magnitude
+
+
+@reduction
+def norms(v: Array, start: int, step: int) -> tuple[float, float, float]:
+    """Return the 1-, 2- and maximum norm of ``v.flat[start::step]``, within √2 if complex.
+
+    The 1-norm is finite only if every entry is. The 2-norm neither overflows nor underflows.
+    """
+    source = flat(v)
+    count = (v.size - start + step - 1) // step
+    total = peak = squares = 0.0
+    for i in range(count):
+        size = magnitude(source[start + i * step])
+        total += size
+        squares += size * size
+        peak = size if size > peak else peak
+    if 1e-140 < peak < 1e140 or peak == 0.0:
+        return total, math.sqrt(squares), peak
+    squares = 0.0
+    for i in range(count):
+        size = magnitude(source[start + i * step]) / peak
+        squares += size * size
+    return total, peak * math.sqrt(squares), peak
+
+
+@reduction
+def roughness(values: Array, points: Array, scale: float) -> float:
+    """Return the root mean square of the slopes between neighbouring values, over `scale`."""
+    f, x = flat(values), flat(points)
+    total = 0.0
+    for i in range(values.size - 1):
+        slope = magnitude(f[i + 1] - f[i]) / (scale * (x[i + 1] - x[i]))
+        total += slope * slope
+    return math.sqrt(total / values.size)
+
+
+@kernel
+def cut_at_level(coef: Array, sure: float, faint: float, spare: float) -> int:
+    """Return how many coefficients to keep, at least one.
+
+    It keeps all up to the last above `sure`, then follows an unbroken decay down to `faint`, and
+    last gives back a tail whose sum is under `spare`.
+    """
+    c = flat(coef)
+    keep = coef.size
+    while keep > 1 and magnitude(c[keep - 1]) <= sure:
+        keep -= 1
+    for k in range(keep, coef.size):
+        if k > keep + 1:  # a gap of one is only parity
+            break
+        if magnitude(c[k]) > faint:
+            keep = k + 1
+    while keep > 1 and magnitude(c[keep - 1]) <= spare:
+        spare -= magnitude(c[keep - 1])
+        keep -= 1
+    return keep
+
+
+@kernel
+def last_significant(
+    v: Array, lane: int, step: int, start: int, stop: int, growth: int, tol: float, peak: float
+) -> tuple[int, float]:
+    """Scan entries `start` to `stop` of ``v.flat[lane::step]``, entry j weighted by (j+1)**growth.
+
+    Return one past the last entry above `tol` times the running maximum (0 if there is none), and
+    that maximum, which starts at `peak`.
+    """
+    source = flat(v)
+    end = 0
+    for j in range(start, stop):
+        size = magnitude(source[lane + j * step])
+        for _ in range(growth):
+            size *= j + 1.0
+        peak = size if size > peak else peak
+        end = j + 1 if size > tol * peak else end
+    return end, peak

@@ -1,0 +1,230 @@
+"""Householder QR of a matrix that is banded but for m dense rows on top.
+
+With l sub- and u superdiagonals, w = l + u + 1. The matrix comes in blocks of rows. Taking in row
+r finishes column r - l, so the kernels run over the same blocks, and the first l steps only load.
+
+=============  ==========  ==================================================================
+band           (w, rows+)  ``band[l + o, i]``: row ``first + i``, o columns right of its diagonal
+dense          (m, cols)   the dense rows, to w columns past the last one finished
+scales         (rows,)     what each row is multiplied by before it is used
+reflectors     (rows, l+1) τ, then v without its leading 1; the step applies I - τ v vᴴ
+triangle       (rows, w+m) 1/R[j, j], then w - 1 entries of R, then the fill: beyond those
+                           entries, the row of R is the fill times the dense rows
+=============  ==========  ==================================================================
+
+Right-hand sides come LANES at a time, as the columns of an array. The factors cost O(l (w + m)) a
+column in time and O(w + m) in memory; a solve costs O(w + m).
+"""
+
+import math
+
+from .compile import Array, helper, kernel
+from .simd import LANES, axpy, binade, flat, flush, load, magnitude, store, times, zeros
+
+_FLUSH_PERIOD = 16
+_PANEL = 4 * LANES
+
+
+@kernel
+def row_scales(band: Array, scales: Array) -> None:
+    """Set `scales` to the powers of two that bring the largest entry of each row near 1."""
+    p, s, stride = flat(band), flat(scales), band.shape[1]
+    for i in range(scales.size):
+        s[i] = 0.0
+    for d in range(band.shape[0]):
+        for i in range(scales.size):
+            size = magnitude(p[d * stride + i])
+            s[i] = size if size > s[i] else s[i]
+    for i in range(scales.size):
+        s[i] = 1.0 / binade(s[i]) if s[i] > 1e-300 else 1.0
+
+
+@helper
+def _reflect(v: Array, first: int, lower: int, y: Array, at: int, tau: complex) -> None:
+    """Apply I - τ v vᴴ to the `lower` + 1 rows of lanes from `at` on."""
+    top = load(y, at)
+    dot = top
+    for i in range(1, lower + 1):
+        dot = axpy(v[first + i].conjugate(), load(y, at + i * LANES), dot)
+    dot = times(-tau, dot)
+    store(y, at, axpy(1.0, dot, top))
+    for i in range(1, lower + 1):
+        store(y, at + i * LANES, axpy(v[first + i], dot, load(y, at + i * LANES)))
+
+
+@kernel
+def factor(
+    band: Array,
+    dense: Array,
+    scales: Array,
+    first: int,
+    window: Array,
+    reflectors: Array,
+    triangle: Array,
+) -> int:
+    """Take in the rows from `first` on. Return the first column with a zero pivot, or -1.
+
+    `window`, zero at the start, carries the l unfinished rows from call to call, in rows 1 to l
+    of l + 2. Column j of the matrix lives in slot j mod w, and the fill follows, padded to a
+    multiple of LANES. Each update writes one row higher, which moves the window along.
+    """
+    rows, rank, columns = scales.size, dense.shape[0], dense.shape[1]
+    lower, width, stride = reflectors.shape[1] - 1, band.shape[0], window.shape[1]
+    a, b, win, v, out = flat(band), flat(dense), flat(window), flat(reflectors), flat(triangle)
+    pitch, last = band.shape[1], (lower + 1) * stride
+    slot = (first - lower) % width
+    singular = -1
+    for step in range(rows):
+        row, column = first + step, first + step - lower
+        scale = scales[step]
+        for c in range(width):
+            here = slot + c - width if slot + c >= width else slot + c
+            win[last + here] = scale * a[c * pitch + step]
+        if row < rank:
+            for c in range(-column, width):
+                win[last + (slot + c) % width] = scale * b[row * columns + column + c]
+        for q in range(rank):
+            win[last + width + q] = scale if q == row else 0.0
+
+        at = step * (lower + 1)
+        head = win[stride + slot]
+        tail = 0.0
+        for i in range(2, lower + 2):
+            entry = win[i * stride + slot]
+            tail += (entry * entry.conjugate()).real
+        norm = math.sqrt((head * head.conjugate()).real + tail)
+        if column < 0 or norm == 0.0:
+            if column >= 0 and singular < 0:
+                singular = column
+            tau, inverse, pivot = 0.0 * head, 0.0 * head, 0.0
+        else:
+            beta = -math.copysign(norm, head.real)
+            gap = head - beta
+            pivot = 1.0 / beta
+            tau = -gap.conjugate() * pivot
+            inverse = gap.conjugate() * (1.0 / (gap * gap.conjugate()).real)
+        v[at] = tau
+        for i in range(1, lower + 1):
+            v[at + i] = win[(i + 1) * stride + slot] * inverse
+
+        # Four independent sums at a time hide the latency of a wide band's long dot products.
+        panels = stride - stride % _PANEL
+        for c in range(0, panels, _PANEL):
+            c1, c2, c3 = c + LANES, c + 2 * LANES, c + 3 * LANES
+            d0, d1 = load(win, stride + c), load(win, stride + c1)
+            d2, d3 = load(win, stride + c2), load(win, stride + c3)
+            for i in range(1, lower + 1):
+                weight, old = v[at + i].conjugate(), (i + 1) * stride
+                d0, d1 = axpy(weight, load(win, old + c), d0), axpy(weight, load(win, old + c1), d1)
+                d2 = axpy(weight, load(win, old + c2), d2)
+                d3 = axpy(weight, load(win, old + c3), d3)
+            d0, d1, d2, d3 = times(-tau, d0), times(-tau, d1), times(-tau, d2), times(-tau, d3)
+            for i in range(lower + 1):
+                weight, new = v[at + i] if i else 1.0, i * stride
+                store(win, new + c, axpy(weight, d0, load(win, new + stride + c)))
+                store(win, new + c1, axpy(weight, d1, load(win, new + stride + c1)))
+                store(win, new + c2, axpy(weight, d2, load(win, new + stride + c2)))
+                store(win, new + c3, axpy(weight, d3, load(win, new + stride + c3)))
+        for c in range(panels, stride, LANES):
+            top = load(win, stride + c)
+            dot = top
+            for i in range(1, lower + 1):
+                dot = axpy(v[at + i].conjugate(), load(win, (i + 1) * stride + c), dot)
+            dot = times(-tau, dot)
+            store(win, c, axpy(1.0, dot, top))
+            for i in range(1, lower + 1):
+                store(win, i * stride + c, axpy(v[at + i], dot, load(win, (i + 1) * stride + c)))
+
+        at = step * (width + rank)
+        out[at] = pivot
+        for c in range(1, width):
+            out[at + c] = win[slot + c - width if slot + c >= width else slot + c]
+        for q in range(rank):
+            out[at + width + q] = win[width + q]
+        # The freed slot takes the next column, which so far only the fill described.
+        for i in range(stride, last, stride):
+            entry = 0.0 * head
+            for q in range(rank):
+                entry += win[i + width + q] * b[q * columns + column + width]
+            win[i + slot] = entry
+        slot = slot + 1 if slot + 1 < width else 0
+        if row % _FLUSH_PERIOD == 0:
+            for i in range(stride, last, LANES):
+                store(win, i, flush(load(win, i)))
+    return singular
+
+
+@kernel
+def apply_reflectors(reflectors: Array, scales: Array, first: int, rows: int, y: Array) -> None:
+    """Scale `rows` rows of `y` from `first` on, and apply the reflectors of those steps."""
+    v, s, target, lower = flat(reflectors), flat(scales), flat(y), reflectors.shape[1] - 1
+    for step in range(rows):
+        row = first + step
+        store(target, row * LANES, times(s[step], load(target, row * LANES)))
+        if row >= lower:
+            at = step * (lower + 1)
+            _reflect(v, at, lower, target, (row - lower) * LANES, v[at])
+            if row % _FLUSH_PERIOD == 0:
+                for i in range((row - lower) * LANES, (row + 1) * LANES, LANES):
+                    store(target, i, flush(load(target, i)))
+
+
+@kernel
+def apply_reflectors_adjoint(
+    reflectors: Array, scales: Array, first: int, rows: int, y: Array
+) -> None:
+    """Apply the adjoint of `apply_reflectors`. The blocks come last to first."""
+    v, s, target, lower = flat(reflectors), flat(scales), flat(y), reflectors.shape[1] - 1
+    for step in range(rows - 1, -1, -1):
+        row = first + step
+        if row >= lower:
+            at = step * (lower + 1)
+            _reflect(v, at, lower, target, (row - lower) * LANES, v[at].conjugate())
+        store(target, row * LANES, flush(times(s[step], load(target, row * LANES))))
+
+
+@kernel
+def back_substitute(
+    triangle: Array, dense: Array, column: int, rows: int, sums: Array, y: Array
+) -> None:
+    """Solve `rows` rows of R x = y in place, from row `column` on. The blocks come last to first.
+
+    `y` has w rows of zeros past the unknowns. `sums`, of m rows and zero at the start, carries the
+    dense rows times the unknowns that lie beyond the band.
+    """
+    r, b, far, x = flat(triangle), flat(dense), flat(sums), flat(y)
+    rank, columns = dense.shape
+    width = triangle.shape[1] - rank
+    for step in range(rows - 1, max(0, -column) - 1, -1):
+        j, at = column + step, step * (width + rank)
+        leaving, total = load(x, (j + width) * LANES), zeros(x)
+        for q in range(rank):
+            running = axpy(b[q * columns + j + width], leaving, load(far, q * LANES))
+            store(far, q * LANES, running)
+            total = axpy(r[at + width + q], running, total)
+        for c in range(width - 1, 0, -1):  # the newest unknown last, so that the others overlap
+            total = axpy(r[at + c], load(x, (j + c) * LANES), total)
+        store(x, j * LANES, times(r[at], axpy(-1.0, total, load(x, j * LANES))))
+
+
+@kernel
+def forward_substitute(
+    triangle: Array, dense: Array, column: int, rows: int, sums: Array, y: Array
+) -> None:
+    """Apply the adjoint of `back_substitute`. The blocks come first to last."""
+    r, b, far, x = flat(triangle), flat(dense), flat(sums), flat(y)
+    rank, columns = dense.shape
+    width = triangle.shape[1] - rank
+    for step in range(max(0, -column), rows):
+        j, at = column + step, step * (width + rank)
+        known = flush(times(r[at], load(x, j * LANES)))
+        store(x, j * LANES, known)
+        for c in range(1, width):
+            here = (j + c) * LANES
+            store(x, here, axpy(-r[at + c].conjugate(), known, load(x, here)))
+        entering = load(x, (j + width) * LANES)
+        for q in range(rank):
+            running = axpy(r[at + width + q].conjugate(), known, load(far, q * LANES))
+            store(far, q * LANES, running)
+            entering = axpy(-b[q * columns + j + width].conjugate(), running, entering)
+        store(x, (j + width) * LANES, entering)

@@ -1,0 +1,182 @@
+"""Raw pointers and vectors of four numbers, for loops too short for LLVM to vectorise.
+
+A band a few entries wide leaves only the right-hand sides, or a row of the working window, to fill
+a register. A vector holds `LANES` real or complex numbers; LLVM maps it onto any processor.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+LANES = 4
+
+_DOUBLE = ir.DoubleType()
+_INDEX = ir.IntType(32)
+_FUSE = ("contract",)
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.llvm = ir.VectorType(_DOUBLE, LANES * dtype.bitwidth // 64)
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(
+        value, value, ir.Constant(ir.VectorType(_INDEX, len(order)), order)
+    )
+
+
+def _splat(builder: Any, number: Any, like: Any) -> Any:
+    first = builder.insert_element(like.type(ir.Undefined), number, _INDEX(0))
+    return _shuffle(builder, first, [0] * like.type.count)
+
+
+def _address(builder: Any, pointer: Any, index: Any, vector: _Vector) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), vector.llvm.as_pointer())
+
+
+def _product(builder: Any, factor: Any, vector: Any) -> Any:
+    if factor.type == _DOUBLE:
+        return builder.fmul(_splat(builder, factor, vector), vector, flags=_FUSE)
+    real, imag = (builder.extract_value(factor, part) for part in (0, 1))
+    swapped = _shuffle(builder, vector, [lane ^ 1 for lane in range(2 * LANES)])
+    turned = builder.fmul(swapped, vector.type([-1.0, 1.0] * LANES))
+    return builder.fadd(
+        _product(builder, real, vector), _product(builder, imag, turned), flags=_FUSE
+    )
+
+
+@intrinsic
+def flat(_: Any, array: Any) -> Any:
+    """Point at a C-contiguous array. Indexing skips the test for negatives, which blocks SIMD."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def zeros(_: Any, pointer: Any) -> Any:
+    """Return a vector of zeros of the type that `pointer` points at."""
+    vector = _Vector(pointer.dtype)
+    return vector(pointer), lambda *_: vector.llvm(None)
+
+
+@intrinsic
+def load(_: Any, pointer: Any, index: Any) -> Any:
+    """Return ``pointer[index : index + LANES]``."""
+    vector = _Vector(pointer.dtype)
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.load(_address(builder, args[0], args[1], vector), align=8)
+
+    return vector(pointer, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, pointer: Any, index: Any, value: Any) -> Any:
+    """Set ``pointer[index : index + LANES] = value``."""
+    vector = _Vector(pointer.dtype)
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
+        builder.store(args[2], _address(builder, args[0], args[1], vector), align=8)
+
+    return types.void(pointer, types.intp, vector), generate
+
+
+@intrinsic
+def times(_: Any, factor: Any, vector: Any) -> Any:
+    """Return ``factor * vector`` for a scalar factor, complex only if the vector is."""
+    return vector(factor, vector), lambda _, builder, __, args: _product(builder, *args)
+
+
+@intrinsic
+def axpy(_: Any, factor: Any, vector: Any, total: Any) -> Any:
+    """Return ``factor * vector + total``, fused where the processor can."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.fadd(_product(builder, args[0], args[1]), args[2], flags=_FUSE)
+
+    return vector(factor, vector, vector), generate
+
+
+@intrinsic
+def weigh(_: Any, weights: Any, vector: Any, total: Any) -> Any:
+    """Return ``weights * vector + total``, lane by lane, for real weights."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        count = vector.llvm.count
+        spread = _shuffle(builder, args[0], [lane * LANES // count for lane in range(count)])
+        return builder.fadd(builder.fmul(spread, args[1], flags=_FUSE), args[2], flags=_FUSE)
+
+    return vector(_Vector(types.float64), vector, vector), generate
+
+
+def _fabs(builder: Any, value: Any) -> Any:
+    bits = ir.VectorType(ir.IntType(64), value.type.count)
+    cleared = builder.and_(builder.bitcast(value, bits), bits([2**63 - 1] * bits.count))
+    return builder.bitcast(cleared, value.type)
+
+
+@intrinsic
+def absolute(_: Any, vector: Any) -> Any:
+    """Drop the sign of every real and imaginary part."""
+    return vector(vector), lambda _, builder, __, args: _fabs(builder, args[0])
+
+
+@intrinsic
+def flush(_: Any, vector: Any) -> Any:
+    """Zero what is under 1e-150, before it or its square decays into slow denormals."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        limit = vector.llvm([1e-150] * vector.llvm.count)
+        tiny = builder.fcmp_ordered("<", _fabs(builder, args[0]), limit)
+        return builder.select(tiny, vector.llvm(None), args[0])
+
+    return vector(vector), generate
+
+
+@intrinsic
+def magnitude(_: Any, number: Any) -> Any:
+    """Return |re| + |im|: the modulus within √2, without a square root."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        fabs = builder.module.declare_intrinsic("llvm.fabs", [_DOUBLE])
+        if args[0].type == _DOUBLE:
+            return builder.call(fabs, args)
+        return builder.fadd(*(builder.call(fabs, [builder.extract_value(*args, k)]) for k in (0, 1)))
+
+    return types.float64(number), generate
+
+
+@intrinsic
+def real(_: Any, index: Any) -> Any:
+    """Convert an index under 2**31 to float64; AVX2 has no vector form for 64-bit integers."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.sitofp(builder.trunc(args[0], _INDEX), _DOUBLE)
+
+    return types.float64(types.intp), generate
+
+
+@intrinsic
+def binade(_: Any, number: Any) -> Any:
+    """Return the largest power of two that is at most a positive, normal `number`."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        bits = ir.IntType(64)
+        exponent = builder.and_(builder.bitcast(args[0], bits), bits(0x7FF << 52))
+        return builder.bitcast(exponent, _DOUBLE)
+
+    return types.float64(types.float64), generate
