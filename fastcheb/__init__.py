@@ -1,0 +1,39 @@
+"""Fast Chebyshev spectral solvers for ODE boundary-value problems, with error estimates."""
+
+from . import collocation
+from ._drivers.eigenvalues import eigs
+from ._drivers.many import solve_many
+from ._drivers.nonlinear import solve_nonlinear
+from ._drivers.operators import discretize, integration_operator, multiplication_operator
+from ._drivers.solve import factorize, solve
+from ._errors import AccuracyWarning, ConvergenceError, FastchebError, SingularProblemError
+from ._problem.bvp import BVP
+from ._problem.constraints import at, dirichlet, integral, neumann, periodic
+from ._problem.solution import Solution
+from ._series.series import Series
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BVP",
+    "AccuracyWarning",
+    "ConvergenceError",
+    "FastchebError",
+    "Series",
+    "SingularProblemError",
+    "Solution",
+    "at",
+    "collocation",
+    "dirichlet",
+    "discretize",
+    "eigs",
+    "factorize",
+    "integral",
+    "integration_operator",
+    "multiplication_operator",
+    "neumann",
+    "periodic",
+    "solve",
+    "solve_many",
+    "solve_nonlinear",
+]

@@ -42,28 +42,6 @@ class AlmostBanded(Protocol):
         """Return a fresh band of these rows, or more, by diagonals; dense rows count as zeros."""
 
 
-class StoredMatrix:
-    """A finite almost-banded matrix: ``band[lower + o, i]`` is the entry (i, i + o)."""
-
-    def __init__(self, dense: Array, band: Array, lower: int) -> None:
-        self.dtype = band.dtype
-        self.rank, self.head = dense.shape
-        self.lower, self.upper = lower, len(band) - lower - 1
-        self._dense = np.zeros((self.rank, self.head + len(band)), band.dtype)
-        self._dense[:, : self.head] = dense
-        self._band = band
-
-    def dense(self, columns: int) -> Array:
-        return self._dense
-
-    def rows(self, start: int, stop: int) -> Array:
-        band = np.empty((len(self._band), (stop - start) | 1), self.dtype)
-        known = self._band[:, start:stop]
-        band[:, : known.shape[1]] = known
-        band[:, : max(0, self.rank - start)] = 0
-        return band
-
-
 def to_array(matrix: AlmostBanded, size: int) -> Array:
     """Return the leading `size` × `size` block of `matrix`."""
     array = np.empty((size, size), matrix.dtype)
@@ -168,11 +146,11 @@ class AlmostBandedQR:
             if block.start < rows:
                 yield block, min(rows - block.start, len(block.scales))
 
-    def reflect_block(self, index: int, y: Array) -> tuple[int, float]:
-        """Apply the reflectors of one block to `y`. Return its end, and its last row's scale."""
+    def reflect_block(self, index: int, y: Array) -> float:
+        """Apply the reflectors of one block to `y`, and return the scale of its last row."""
         block = self._blocks[index]
         qr.apply_reflectors(block.reflectors, block.scales, block.start, len(block.scales), y)
-        return block.start + len(block.scales), float(block.scales[-1])
+        return float(block.scales[-1])
 
     def block_end(self, index: int, wanted: int) -> int:
         """Return where a block ends. The next new one is made, towards `wanted` columns."""

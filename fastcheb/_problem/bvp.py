@@ -13,7 +13,7 @@ from .._series.piecewise import Piecewise
 from .._series.series import Series
 from .constraints import Constraint, Functional, check_constraints
 from .data import Datum, check_orders, to_datum
-from .pieces import Form, to_forms
+from .pieces import Form, all_data, all_points, to_forms
 
 
 class Resolved(NamedTuple):
@@ -25,19 +25,14 @@ class Resolved(NamedTuple):
     values: Sequence[complex]
     domain: Sequence[float]
 
-    def data(self) -> list[Datum]:
-        """Return everything that may have breakpoints."""
-        weights = [weight for form in self.forms for weight in form.weights]
-        return [*self.coeffs.values(), self.rhs, *weights]
-
     def points(self) -> list[float]:
         """Return the breakpoints, given and found."""
-        return sorted({*self.domain, *(x for datum in self.data() for x in datum.points)})
+        return all_points([*self.coeffs.values(), self.rhs], self.forms, self.domain)
 
     def require_given_breakpoints(self) -> None:
         """Refuse data that needed more breakpoints than the user gave."""
         given = set(self.domain)
-        for datum in self.data():
+        for datum in all_data([*self.coeffs.values(), self.rhs], self.forms):
             found = [x for x in datum.points if x not in given]
             if found:
                 raise ConvergenceError(
@@ -46,7 +41,9 @@ class Resolved(NamedTuple):
                 )
 
 
-def resolve_coeffs(coeffs: Mapping[int, Any], name: str, domain: Sequence[float]) -> dict[int, Datum]:
+def resolve_coeffs(
+    coeffs: Mapping[int, Any], name: str, domain: Sequence[float]
+) -> dict[int, Datum]:
     """Resolve the coefficients of an operator whose orders are checked."""
     return {
         k: to_datum(value, f"the coefficient {name}[{k}]", domain) for k, value in coeffs.items()
@@ -58,7 +55,7 @@ def require_leading(datum: Datum) -> None:
     if not all(fit.coef.any() for fit in datum.fits):
         raise ValueError(
             f"{datum.name} leads the equation and must not be zero on an interval, got 0; leave "
-            "it out, with one constraint"
+            "it out, and drop a constraint"
         )
 
 
@@ -121,11 +118,6 @@ class BVP:
         else:
             self._state = Resolved(data, source, forms, [value for _, value in pairs], points)
 
-    def _resolved(self) -> Resolved:
-        if isinstance(self._state, str):
-            raise ConvergenceError(self._state)
-        return self._state
-
     @property
     def domain(self) -> tuple[float, ...]:
         """The two ends and the given breakpoints."""
@@ -139,17 +131,17 @@ class BVP:
     @property
     def coeffs(self) -> Mapping[int, Series | Piecewise]:
         """The coefficients, as series."""
-        return MappingProxyType({k: a.function() for k, a in self._resolved().coeffs.items()})
+        return MappingProxyType({k: a.function() for k, a in resolved(self).coeffs.items()})
 
     @property
     def rhs(self) -> Series | Piecewise:
         """The right-hand side, as a series."""
-        return self._resolved().rhs.function()
+        return resolved(self).rhs.function()
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
         """The (functional, value) pairs."""
-        state = self._resolved()
+        state = resolved(self)
         return tuple(
             (Functional(points, tuple((weight.function(), 1.0) for weight in weights)), value)
             for (points, weights), value in zip(state.forms, state.values, strict=True)
@@ -161,8 +153,15 @@ class BVP:
         return f"<BVP of order {self._order} on [{a:g}, {b:g}]{pieces}>"
 
 
-def resolved(problem: Any) -> Resolved:
-    """Check the argument `problem` and return its data."""
+def order_of(problem: Any) -> int:
+    """Check the argument `problem` and return its order."""
     if not isinstance(problem, BVP):
         raise TypeError(checks.mismatch("problem", "a BVP", problem))
-    return problem._resolved()
+    return problem.order
+
+
+def resolved(problem: BVP) -> Resolved:
+    """Return a problem's data, or raise why they could not be resolved."""
+    if isinstance(problem._state, str):
+        raise ConvergenceError(problem._state)
+    return problem._state

@@ -13,7 +13,7 @@ from fastcheb_kernels import decay
 
 from .._checks import EPS, Array
 from .._series import operators, transforms
-from .._series.evaluation import end_values, evaluate
+from .._series.evaluation import evaluate
 from .._series.sampling import Fit
 from .constraints import LEFT, RIGHT, Constraint, Point
 from .data import Datum, to_datum
@@ -24,6 +24,14 @@ class Form(NamedTuple):
 
     points: tuple[Point, ...]
     weights: tuple[Datum, ...] = ()
+
+    def error(self) -> float:
+        """Return the error that the series of the weights cause, for a function of size 1."""
+        return sum(
+            fit.error() * (b - a)
+            for weight in self.weights
+            for fit, (a, b) in zip(weight.fits, pairwise(weight.points), strict=True)
+        )
 
 
 class LocalForm(NamedTuple):
@@ -54,9 +62,20 @@ def to_forms(constraints: Sequence[Constraint], domain: Sequence[float]) -> list
         weights = []
         for weight, factor in functional.integrals:
             name, known, fits = to_datum(weight, f"the weight of constraints[{index}]", domain)
-            weights.append(Datum(name, known, [Fit(factor * fit.coef) for fit in fits]))
+            scaled = [Fit(factor * fit.coef, abs(factor) * fit.noise) for fit in fits]
+            weights.append(Datum(name, known, scaled))
         forms.append(Form(tuple(points), tuple(weights)))
     return forms
+
+
+def all_data(data: Sequence[Datum], forms: Sequence[Form]) -> list[Datum]:
+    """Return `data` and the weights of the functionals."""
+    return [*data, *[weight for form in forms for weight in form.weights]]
+
+
+def all_points(data: Sequence[Datum], forms: Sequence[Form], given: Sequence[float]) -> list[float]:
+    """Return the breakpoints that were given, and those that the data and weights need."""
+    return sorted({*given, *[x for datum in all_data(data, forms) for x in datum.points]})
 
 
 def localize(forms: Sequence[Form], points: Sequence[float]) -> list[list[LocalForm]]:
@@ -118,7 +137,19 @@ class Equation:
     def altered(self, terms: Mapping[int, Array]) -> "Equation":
         """Return the equation with other coefficients, in the same units."""
         fits = {k: Fit(coef) for k, coef in terms.items()}
-        return Equation(fits, self.order, -1.0, 1.0, gain=1.0)
+        equation = Equation(fits, self.order, -1.0, 1.0, gain=1.0)
+        equation.a, equation.b, equation.half, equation.gain = self.a, self.b, self.half, self.gain
+        return equation
+
+    def monic(self) -> "Equation":
+        """Return the equation over its leading coefficient, or over its peak if that varies."""
+        lead = self.terms[self.order]
+        values = evaluate(lead, np.linspace(-1, 1, 33)) if len(lead) > 1 else lead
+        divisor = values[np.abs(values).argmax()]
+        equation = self.altered({k: coef / divisor for k, coef in self.terms.items()})
+        equation.gain = self.gain / divisor.item()
+        equation.errors = [error / abs(divisor) for error in self.errors]
+        return equation
 
     def truncated(self, degree: int) -> "Equation":
         """Return the equation with its coefficients cut to `degree`."""
@@ -134,9 +165,8 @@ class Equation:
         if len(lead) == 1 or bound > 0.1 * abs(lead[0]):
             return float(abs(lead[0]) if len(lead) == 1 else bound)
         values = transforms.to_values(lead, transforms.fast_size(4 * len(lead) + 250))
-        least = min(np.abs(values).min(), *map(abs, end_values(lead)), abs(lead[::4].sum() - lead[2::4].sum()))
-        crosses = lead.dtype.kind != "c" or not lead.imag.any()
-        crosses = crosses and values.real.min() < 0 < values.real.max()
+        least = min(np.abs(values).min(), np.abs(evaluate(lead, np.array([-1.0, 0, 1]))).min())
+        crosses = not lead.imag.any() and values.real.min() < 0 < values.real.max()
         return 0.0 if crosses or least < 8 * self.errors[self.order] else float(least)
 
     @cached_property
@@ -159,10 +189,12 @@ class Equation:
         return np.linalg.eigvals(companion) * max(self.stiffness, 1.0)
 
 
-def equations(coeffs: Mapping[int, Datum], points: Sequence[float]) -> list[Equation]:
-    """Return the equation on each piece between `points`."""
+def equations(
+    coeffs: Mapping[int, Datum], points: Sequence[float], order: int = 0
+) -> list[Equation]:
+    """Return the equation on each piece between `points`, of its own order or a higher one."""
     fits = {k: datum.on(points) for k, datum in coeffs.items()}
-    order = max(coeffs)
+    order = max(order, *coeffs)
     return [
         Equation({k: fit[piece] for k, fit in fits.items()}, order, a, b)
         for piece, (a, b) in enumerate(pairwise(points))

@@ -10,7 +10,7 @@ from .._checks import EPS, Array
 from .._errors import ConvergenceError
 from .._limits import MAX_FOUND_PIECES
 from . import transforms
-from .sampling import FIRST_GRID, Fit, Function, to_domain, trials
+from .sampling import FIRST_GRID, LAST_GRID, Fit, Function, Trial, chop, to_domain, trials
 
 _ORDER = 6  # of the differences that show a singularity
 _CELLS = 64
@@ -18,6 +18,8 @@ _ZOOMS = 24  # each narrows the bracket 8 times
 _FIRST_SEARCH = FIRST_GRID * 3**3  # coarser grids cost less than a search
 _THIN = 1e-5  # a smooth feature under this share of the interval gets breakpoints too
 _GRADING = 16
+_MOST_NOISE = 1e-6  # relative to the function
+_MOST_SAMPLES = 2 * LAST_GRID
 
 
 class _Kind(Enum):
@@ -86,8 +88,11 @@ def _inspect(function: Function, values: Array, a: float, b: float) -> _Feature:
             if kind is _Kind.EDGE and history[-1][1] > 1e3 * history[0][1]:
                 kind = _Kind.POLE
             return _Feature(kind, 0.5 * low + 0.5 * high, b - a)
-        if high - low < 1e-11 * (b - a) and np.median(differences) > differences[start] / 30:
-            return _Feature(_Kind.NOISE, low)
+        if high - low < 1e-6 * (b - a) and np.median(differences) > rounding:
+            # Around a singularity the differences keep their signs. In noise they alternate.
+            turns = np.count_nonzero(np.diff(np.diff(local.real + local.imag, _ORDER) > 0))
+            if turns > _CELLS // 3:
+                return _Feature(_Kind.NOISE, low)
         low, high = x[max(start - 1, 0)], x[min(start + _ORDER + 1, _CELLS)]
         if high - low < _CELLS * EPS * max(-low, high):
             break
@@ -112,55 +117,79 @@ def _cuts(feature: _Feature, a: float, b: float) -> list[float]:
     return [b - width / _GRADING] if b - x < near else [x]
 
 
+def _under_noise(quietest: Trial, values: Array) -> Fit | None:
+    """Return the series under the noise of a trial, if all the newest samples bear it out."""
+    peak, plateau = float(np.abs(values).max()), quietest.fit.noise
+    coef = chop(quietest.fit.coef, peak).coef
+    if np.abs(transforms.to_values(coef, len(values)) - values).max() > _MOST_NOISE * peak:
+        return None
+    return Fit(coef, plateau / math.sqrt(len(coef)))
+
+
+def _unresolved(function: Function, reason: str) -> ConvergenceError:
+    return ConvergenceError(
+        f"{function.name} cannot be resolved: {reason}. Smooth it, or give breakpoints in the domain"
+    )
+
+
+def _fit_or_cut(
+    function: Function, a: float, b: float, scale: float, sliver: bool
+) -> tuple[Fit | list[float], Array]:
+    """Return a series on [a, b] or else where to cut it, and the last samples.
+
+    `scale` is the function's size on the interval that this one was cut from, or 0.
+    """
+    quietest = None
+    for trial in trials(function, a, b, floor=EPS * scale):
+        fit, _, values = trial
+        if trial.resolved:
+            return fit, values
+        if sliver:
+            return Fit(fit.coef[:1], float(np.abs(values - values[0]).max())), values
+        if quietest is None or fit.noise < quietest.fit.noise:
+            quietest = trial
+        if not scale and len(values) < _FIRST_SEARCH:
+            continue
+        feature = _inspect(function, values, a, b)
+        if feature.kind is _Kind.POLE:
+            raise ConvergenceError(
+                f"{function.name} is unbounded near x = {feature.x:.6g}, so no series resolves "
+                "it; multiply the equation through to remove the pole"
+            )
+        if feature.kind is not _Kind.NOISE:
+            if cuts := _cuts(feature, a, b):
+                return cuts, values
+        elif quiet := _under_noise(quietest, values):
+            return quiet, values
+        elif len(values) > _FIRST_SEARCH:
+            raise _unresolved(function, f"it is noisy or varies too fast near x = {feature.x:.6g}")
+    raise _unresolved(function, f"it varies too fast for the limit of {len(values)} points")
+
+
 def resolve(function: Function, a: float, b: float) -> tuple[list[float], list[Fit]]:
     """Return breakpoints from `a` to `b`, and a series between each two.
 
-    Raises
-    ------
-    ConvergenceError
-        For a pole, for noise, and past the limits.
+    Raises `ConvergenceError` for a pole, for noise, and past the limits.
     """
     points: list[float] = [a]
     fits: list[Fit] = []
-    pending = [(b, 0.0)]  # the right end of a piece, and the function's size around it
+    pending = [b]
+    scale, samples = 0.0, 0
     while pending:
-        low, (high, scale) = points[-1], pending[-1]
-        cuts: list[float] = []
-        floor = EPS * scale
-        sliver = high - low < max(EPS * (b - a), 64 * _CELLS * EPS * max(-low, high))
-        for trial in trials(function, low, high, floor=floor):
-            if trial.resolved:
-                break
-            if sliver and scale:
-                # Too thin to cut again, or to matter: its mean will do.
-                fit = Fit(trial.fit.coef[:1], float(np.abs(trial.values - trial.values[0]).max()))
-                trial = trial._replace(fit=fit, resolved=True)
-                break
-            if scale or len(trial.values) >= _FIRST_SEARCH:
-                feature = _inspect(function, trial.values, low, high)
-                if feature.kind is _Kind.POLE:
-                    raise ConvergenceError(
-                        f"{function.name} is unbounded near x = {feature.x:.6g}, so no series "
-                        "resolves it; multiply the equation through to remove the pole, or "
-                        "leave the point out of the domain"
-                    )
-                if feature.kind is _Kind.NOISE:
-                    if len(trial.values) > _FIRST_SEARCH:
-                        break
-                elif cuts := _cuts(feature, low, high):
-                    break
-        if trial.resolved:
-            points.append(pending.pop()[0])
-            fits.append(trial.fit)
-        elif cuts and len(fits) + len(pending) < MAX_FOUND_PIECES:
-            scale = scale or float(np.abs(trial.values).mean())
-            pending[-1] = high, scale
-            pending += [(cut, scale) for cut in reversed(cuts)]
+        low, high = points[-1], pending[-1]
+        # Too thin to cut again, or to matter: its mean will do.
+        sliver = scale > 0 and high - low < EPS * max(b - a, 64 * _CELLS * max(-low, high))
+        outcome, values = _fit_or_cut(function, low, high, scale, sliver)
+        samples += len(values)
+        if isinstance(outcome, Fit):
+            points.append(pending.pop())
+            fits.append(outcome)
         else:
-            spent = f"{MAX_FOUND_PIECES} pieces" if cuts else f"{len(trial.values)} points"
-            raise ConvergenceError(
-                f"{function.name} is not resolved by {spent}: it is noisy or varies too fast. "
-                "Smooth it, or give breakpoints in the domain"
+            scale = scale or float(np.abs(values).mean())
+            pending += [float(cut) for cut in reversed(outcome)]
+        if pending and (len(fits) + len(pending) > MAX_FOUND_PIECES or samples > _MOST_SAMPLES):
+            raise _unresolved(
+                function, f"it needs over {MAX_FOUND_PIECES} pieces or {_MOST_SAMPLES} points"
             )
     return points, fits
 

@@ -29,14 +29,15 @@ def add(first: Array, second: Array) -> Array:
 
 
 class Multiplication:
-    """The leading block of M0[a], for up to `n` rows and columns. Threads may share it."""
+    """The leading block of M0[a] of a given shape, or a smaller one. Threads may share it."""
 
-    def __init__(self, a: Array, n: int) -> None:
-        self._a = a[: 2 * n - 1]  # later terms reach no entry of the block
+    def __init__(self, a: Array, rows: int, columns: int) -> None:
+        self._a = a[: rows + columns - 1]  # later terms reach no entry of the block
         self._values: Array | None = None
-        if len(self._a) * n > _DIRECT_WORK and np.count_nonzero(self._a) > _DIRECT_TERMS:
-            # On N points T_(2N-k) aliases to T_k, so the first n terms are exact from this N on.
-            size = transforms.fast_size(max(n + len(self._a) // 2, len(self._a)))
+        if len(self._a) * rows > _DIRECT_WORK and np.count_nonzero(self._a) > _DIRECT_TERMS:
+            # On N points T_(2N-k) aliases to T_k, so the block is exact from this N on.
+            size = max((rows + columns + len(self._a) - 1) // 2, rows, columns, len(self._a))
+            size = transforms.fast_size(size)
             self._values = transforms.to_values(self._a, size)
 
     def apply(self, v: Array, rows: int) -> Array:
@@ -70,7 +71,7 @@ def multiply(first: Array, second: Array) -> Array:
     if len(first) > len(second):
         first, second = second, first
     rows = len(first) + len(second) - 1
-    return Multiplication(first, rows).apply(second, rows)
+    return Multiplication(first, rows, len(second)).apply(second, rows)
 
 
 def integrate(v: Array, rows: int | None = None, constant: complex | None = None) -> Array:
@@ -101,4 +102,4 @@ def moments(weight: Array, n: int) -> Array:
     """Return the integrals of `weight` times T_0 … T_(n-1) over [-1, 1]."""
     plain = np.zeros(n + len(weight) - 1)
     plain[::2] = 2 / (1 - np.arange(0.0, len(plain), 2) ** 2)
-    return Multiplication(weight, len(plain)).apply_transposed(plain, n)
+    return Multiplication(weight, len(plain), n).apply_transposed(plain, n)

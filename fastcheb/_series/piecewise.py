@@ -1,6 +1,6 @@
 """A function that is a Chebyshev series between each two breakpoints."""
 
-from bisect import bisect_right
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, Self
@@ -52,7 +52,9 @@ class Piecewise(Algebra):
 
     def __repr__(self) -> str:
         a, b = self._domain[0], self._domain[-1]
-        return f"<Piecewise series, {len(self._pieces)} pieces, {len(self)} terms on [{a:g}, {b:g}]>"
+        return (
+            f"<Piecewise series, {len(self._pieces)} pieces, {len(self)} terms on [{a:g}, {b:g}]>"
+        )
 
     def __call__(self, x: ArrayLike) -> Any:
         """Evaluate at points of the domain, in an array of any shape."""
@@ -124,8 +126,24 @@ def fits_of(function: Series | Piecewise) -> tuple[Sequence[float], list[Fit]]:
 
 def split(known: Sequence[float], fits: Sequence[Fit], points: Sequence[float]) -> list[Fit]:
     """Return the fits between `known` breakpoints as fits between `points`, which refine those."""
-    parts = []
-    for a, b in pairwise(points):
-        index = bisect_right(known, a, 1, len(fits)) - 1
-        parts.append(restrict(fits[index], (known[index], known[index + 1]), a, b))
+    parts: list[Fit] = []
+
+    def descend(fit: Fit, domain: tuple[float, float], first: int, last: int) -> None:
+        # By halves, so that a long series is not read once for every piece.
+        interval = points[first], points[last]
+        fit = restrict(fit, domain, *interval)
+        if last - first == 1 or len(fit.coef) == 1:
+            parts.extend([fit] * (last - first))
+        else:
+            descend(fit, interval, first, (first + last) // 2)
+            descend(fit, interval, (first + last) // 2, last)
+
+    bounds = [
+        0,
+        *(min(bisect_left(points, x), len(points) - 1) for x in known[1:-1]),
+        len(points) - 1,
+    ]
+    for fit, domain, (first, last) in zip(fits, pairwise(known), pairwise(bounds), strict=True):
+        if first < last:
+            descend(fit, domain, first, last)
     return parts

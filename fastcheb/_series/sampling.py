@@ -25,8 +25,7 @@ _LAST_POINTWISE_GRID = FIRST_GRID * 3**6
 _PROBES = np.array([-0.8342117095, -0.3170593361, 0.1482753189, 0.6913770243])
 # The constants below are empirical.
 _ROUNDING_MARGIN = 8  # a plateau so many times above the expected rounding is still explained
-_MOST_NOISE = 1e-6  # the highest plateau that counts as noise, relative to the function
-_NOISY_GRID = FIRST_GRID * 3**3  # the first grid that may accept an unexplained plateau
+_MOST_ROUNDING = 1e-3  # the highest plateau that rounding may explain, relative to the function
 _POLISHED_TERMS = 8
 
 
@@ -120,7 +119,7 @@ def jitter(a: float, b: float) -> float:
 
 
 class Trial(NamedTuple):
-    """The outcome on one grid. If not `resolved`, the fit is the whole interpolant."""
+    """The outcome on one grid. If not `resolved`, the fit is the interpolant and its plateau."""
 
     fit: Fit
     resolved: bool
@@ -160,20 +159,14 @@ def trials(
     points = transforms.plan(size).points
     sampled = function(to_domain(np.concatenate([points, _PROBES]), a, b))
     values, probed = sampled[:size], sampled[size:]
-    plateaus = [math.inf, math.inf]
     while True:
         coef = transforms.to_coefficients(values)
         peak = decay.norms(values, 0, 1)[2]
         plateau = decay.norms(coef, size - size // 8, 1)[1] * 2  # as an error in the values
         allowed = max(_ROUNDING_MARGIN * function.eps * peak, floor)
-        if allowed < plateau < 1e3 * _MOST_NOISE * peak:
+        if allowed < plateau < _MOST_ROUNDING * peak:
             slope = decay.roughness(values, points, peak) * peak
             allowed += _ROUNDING_MARGIN * function.eps * jitter(a, b) * slope
-            # Noise keeps its size on a finer grid, while a kink or a glimpsed spike does not.
-            steady = all(0.7 * old < plateau < 1.4 * old for old in plateaus[-2:])
-            if steady and size >= _NOISY_GRID and plateau < _MOST_NOISE * peak:
-                allowed = max(allowed, plateau)
-        plateaus.append(plateau)
         resolved = plateau <= allowed and (
             # A plateau must be flat, unless it is too low to matter.
             plateau <= max(EPS / 4 * peak, floor)

@@ -18,18 +18,18 @@ from .sampling import Function
 MAX_DERIV = 1000
 
 
-def points_in(x: ArrayLike, a: float, b: float) -> Array:
+def points_in(x: ArrayLike, a: float, b: float, name: str = "x") -> Array:
     """Return `x` as doubles in [a, b]. Points that only rounding put outside are moved in."""
-    points = checks.doubles(x, "x")
+    points = checks.doubles(x, name)
     if points.dtype.kind == "c":
-        raise TypeError(checks.mismatch("x", "real", x))
+        raise TypeError(checks.mismatch(name, "real", x))
     low, high = (points.min(), points.max()) if points.size else (a, b)
     if a <= low and high <= b:
         return points
     slack = 4 * EPS * max(-a, b) + 1e-13 * (b - a)
     if not (a - slack <= low and high <= b + slack):
         outside = float(high if a - slack <= low else low)
-        raise ValueError(checks.mismatch("x", f"in the domain [{a}, {b}]", outside))
+        raise ValueError(checks.mismatch(name, f"in the domain [{a}, {b}]", outside))
     return np.array(np.clip(points, a, b))
 
 

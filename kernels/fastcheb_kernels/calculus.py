@@ -1,7 +1,7 @@
 """Integration and differentiation of Chebyshev series, in O(n)."""
 
 from .compile import Array, helper, kernel, reduction
-from .simd import flat, real
+from .simd import flat, magnitude, real
 
 
 @helper
@@ -62,3 +62,19 @@ def differentiate(coef: Array, out: Array) -> None:
         near, far = far + 2.0 * k * source[k], near
         target[k - 1] = near
     target[0] *= 0.5
+
+
+@reduction
+def slopes(coef: Array, out: Array) -> float:
+    """Set `out`, one entry longer than `coef`, to (1 - t²) u'. Return the larger |u'| at ±1."""
+    source, target, n = flat(coef), flat(out), coef.size
+    even = odd = 0.0 * source[0]
+    for k in range(n):
+        target[k] = 0.5 * real(k + 1) * source[k + 1] if k + 1 < n else 0.0
+    target[n] = 0.0
+    for k in range(1, n):
+        term = real(k) * source[k]
+        target[k + 1] -= 0.5 * term
+        even += 0.0 if k & 1 else real(k) * term
+        odd += real(k) * term if k & 1 else 0.0
+    return magnitude(even) + magnitude(odd)

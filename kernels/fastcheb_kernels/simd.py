@@ -155,7 +155,9 @@ def magnitude(_: Any, number: Any) -> Any:
         fabs = builder.module.declare_intrinsic("llvm.fabs", [_DOUBLE])
         if args[0].type == _DOUBLE:
             return builder.call(fabs, args)
-        return builder.fadd(*(builder.call(fabs, [builder.extract_value(*args, k)]) for k in (0, 1)))
+        return builder.fadd(
+            *(builder.call(fabs, [builder.extract_value(*args, k)]) for k in (0, 1))
+        )
 
     return types.float64(number), generate
 

@@ -1,7 +1,7 @@
 """The conversion operators S_k and the differentiation operators D_k, applied in O(n)."""
 
 from .compile import Array, helper, kernel
-from .simd import LANES, axpy, flat, load, real, store, times, weigh, zeros
+from .simd import LANES, axpy, flat, load, real, store, times, weigh
 
 
 @helper
@@ -41,17 +41,15 @@ def convert_transposed(k: int, v: Array) -> None:
 
 @kernel
 def add_derivatives(u: Array, weights: Array, work: Array, out: Array) -> None:
-    """Add Σ_k weights[k] · S_{m-1}…S_k D_k u to `out`, lane by lane, in O(mn).
+    """Add S_{m-1}…S_0 work + Σ_k weights[k] · S_{m-1}…S_k D_k u to `out`, in O(mn).
 
-    All arrays have LANES columns. `weights` has m + 1 rows, `work` two more than `u`, and `out`
-    at least as many as `u`.
+    All arrays have LANES columns. `weights` has m + 1 rows, `out` at least as many as `u`, and
+    `work`, which is spoilt, two more than `u`, with zeros there.
     """
     source, factors, total, target = flat(u), flat(weights), flat(work), flat(out)
     n = u.shape[0]
-    for j in range(n):
-        store(total, j * LANES, weigh(load(factors, 0), load(source, j * LANES), zeros(source)))
-    store(total, n * LANES, zeros(source))
-    store(total, (n + 1) * LANES, zeros(source))
+    for j in range(0, n * LANES, LANES):
+        store(total, j, weigh(load(factors, 0), load(source, j), load(total, j)))
     for k in range(1, weights.shape[0]):
         weight = times(derivative_factor(k), load(factors, k * LANES))
         here, ahead = conversion_entry(k - 1, 0), conversion_entry(k - 1, 1)

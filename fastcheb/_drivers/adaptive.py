@@ -1,0 +1,154 @@
+"""How far to take the adaptive QR of one piece."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcheb_kernels import decay
+from fastcheb_kernels.simd import LANES
+
+from .._checks import EPS, Array
+from .._limits import MAX_FACTOR_BYTES
+from .._linalg.almost_banded import AlmostBandedQR, factor_bytes
+from .._methods.banded import Banded
+from .._problem.pieces import Equation
+from .._series.operators import resized
+from .options import Options
+
+# The lanes of a solve. The probe has generic values in the constraints and no other data: it
+# brings out the homogeneous solutions, which the problem's own data may hide.
+MAIN, TRUNCATED, PROBE = 0, 1, 3
+
+# The constants below are empirical.
+PROBE_TOL = 1e-6
+_LONG = 2**17  # from this size on it pays to ask whether the rest can succeed
+_PROBE_LIMIT = 2**20  # for the probe alone, unless the solution is near that size too
+
+
+class Reduction(NamedTuple):
+    """Right-hand sides after the reflectors, and how many unknowns they need.
+
+    `needed` is where the main lane became negligible, and `n` adds a margin. If it never did,
+    `failure` says why.
+    """
+
+    y: Array
+    n: int
+    needed: int
+    failure: str | None
+
+
+def least_terms(equation: Equation) -> float:
+    """Estimate from below the terms that homogeneous solutions need, by their local exponents."""
+    t = np.cos((np.arange(64) + 0.5) * (np.pi / 64))
+    rates = equation.rates(t)
+    # Quantiles, since one point beside a zero of the leading coefficient proves nothing.
+    waves = np.abs(rates.imag).max(axis=1) * np.sqrt(1 - t * t)
+    return float(max(np.quantile(waves, 0.85), 4 * math.sqrt(np.median(np.abs(rates).max(axis=1)))))
+
+
+class _Watch:
+    """Gives up early on a long factorisation that cannot end within the limits."""
+
+    def __init__(self, method: Banded, data_length: int, max_n: int) -> None:
+        self._equation, self._max_n = method.equation, max_n
+        per_column = factor_bytes(method, _LONG) - factor_bytes(method, 0)
+        room = (MAX_FACTOR_BYTES - factor_bytes(method, 2**15)) * _LONG // per_column
+        self.limit = min(max_n, max(room, 1))
+        self._data_length = data_length
+        self._next, self._rest, self._least = (
+            min(_LONG, self.limit // 8 + _LONG // 8),
+            math.inf,
+            0.0,
+        )
+
+    def verdict(self, columns: int, rest: Array) -> str | None:
+        """Return a reason to stop after so many columns, if there is one."""
+        if columns < min(self._next, self.limit):
+            return None
+        if self.limit == self._max_n:
+            limit = f"max_n = {self.limit}"
+        else:
+            limit = f"the {self.limit} terms whose factors fit in {MAX_FACTOR_BYTES >> 30} GiB"
+        self._least = self._least or least_terms(self._equation)
+        if self._least > self.limit:
+            return (
+                f"the solution needs about {self._least:.2g} terms or more, over {limit}; raise "
+                "max_n, shorten the domain or ease the small parameter"
+            )
+        if columns >= self.limit and self._equation.least_leading:
+            return f"the solution is not resolved by {limit}; raise max_n or tol"
+        last, self._rest, self._next = self._rest, float(np.abs(rest).max()), 2 * columns
+        if columns < min(4 * (self._least + self._data_length), self.limit):
+            return None
+        if not self._equation.least_leading:
+            return (
+                f"the leading coefficient coeffs[{self._equation.order}] vanishes in the domain, "
+                "and no smooth solution meets these constraints; check them at that point"
+            )
+        if self._rest > last * EPS ** (columns / (2 * self.limit)):
+            return (
+                f"the solution converges too slowly to be resolved by {limit}, as it does where "
+                "the leading coefficient nearly vanishes; put breakpoints around that point"
+            )
+        return None
+
+
+def reduce(
+    method: Banded, qr: AlmostBandedQR, b: Array, options: Options, probe_tol: float = PROBE_TOL
+) -> Reduction:
+    """Apply reflectors to the lanes of `b`, and make more, until what is left is negligible."""
+    equation, lower = method.equation, method.lower
+    # Where the leading coefficient vanishes, generic constraints have no smooth solution, and
+    # convergence may be slow.
+    regular = equation.least_leading > 0
+    leading = equation.least_leading or 1e-4 * equation.sizes[equation.order]
+    # By default u⁽ᵐ⁾ is resolved too, so that derivatives are accurate.
+    tol, growth = (EPS, method.growth) if options.tol is None else (_goal(options.tol), 0)
+    probe_growth = growth if probe_tol < PROBE_TOL else 0
+    watch = None
+    wanted = min(max(len(b) + len(b) // 64 + 12, 24 + 2 * lower), options.max_n)
+    y = resized(b, max(wanted, len(b)) + lower + qr.width)
+    needed = probed = done = 0
+    peak = probe_peak = 0.0
+    for index in range(options.max_n + lower):
+        stop = qr.block_end(index, wanted)
+        if len(y) < stop + qr.width:
+            y = resized(y, 2 * stop + qr.width)
+        scale = qr.reflect_block(index, y)
+        columns = stop - lower
+        if columns <= method.rank:
+            continue
+        # A residual counts for as much as it changes the leading term.
+        weight = min(1.0, leading * method.leading_entry(stop) * scale)
+        end, peak = decay.last_significant(y, MAIN, LANES, done, stop, growth, tol * weight, peak)
+        needed = max(needed, end)
+        if regular:
+            end, probe_peak = decay.last_significant(
+                y, PROBE, LANES, done, stop, probe_growth, probe_tol * weight, probe_peak
+            )
+            probed = max(probed, end)
+        done = columns
+        options.report("qr", min(columns, options.max_n))
+        n = needed + max(4, needed >> 7 if regular else needed + 8) + method.rank
+        solved = n <= columns and stop >= len(b) and needed < options.max_n
+        if solved and probed < columns:
+            return Reduction(y, min(max(n, probed), options.max_n), needed, None)
+        if columns >= min(_LONG // 8, options.max_n) or factor_bytes(method, 2 * columns) > 2**29:
+            watch = watch or _Watch(method, len(b) + equation.degree, options.max_n)
+            failure = watch.verdict(columns, y[columns:stop, PROBE if solved else MAIN])
+            if solved and (failure or columns > max(_PROBE_LIMIT, 2 * n)):
+                return Reduction(y, min(columns, options.max_n), needed, None)
+            if failure:
+                n = min(columns, options.max_n)
+                return Reduction(y, n, min(needed, n - max(2, n // 4)), failure)
+            if columns >= wanted:
+                wanted = min(columns + columns // 4, watch.limit)
+        elif columns >= wanted:
+            wanted = min(max(2 * columns, min(int(equation.stiffness), 4096)), options.max_n)
+    raise AssertionError("every block adds a row")
+
+
+def _goal(tol: float) -> float:
+    return min(max(tol / 100, EPS), PROBE_TOL)

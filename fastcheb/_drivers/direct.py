@@ -1,0 +1,179 @@
+"""The adaptive direct solver: the default for all but gentle problems with wide bands."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks import Array
+from .._errors import ConvergenceError, SingularProblemError
+from .._linalg.almost_banded import ZeroPivotError
+from .._methods import METHODS
+from .._problem.bvp import Resolved
+from .._problem.data import Datum
+from .._problem.pieces import Equation, Form, equations, localize
+from .._problem.solution import Solution
+from .._series.operators import resized
+from . import costs, splitting
+from .estimate import GROWING, Outcome, solve_and_estimate
+from .factors import Factors, factors_for
+from .options import Options
+from .results import meets, to_solution
+
+# The constants below are empirical.
+FULL_ACCURACY = 1e-12  # relative; nothing else is tried for a result that is this good
+_GRADED = 1e8  # a gain from which one series would lose the solution's small part
+
+SINGULAR = (
+    "the problem is singular, or too close to it for double precision: the homogeneous equation "
+    "has a solution that meets the homogeneous constraints, so there is no solution or no unique "
+    "one. Change a constraint, for instance to integral() or a value at a point"
+)
+
+
+def require_independent(forms: Sequence[Form], points: Sequence[float]) -> None:
+    """Refuse constraints of which one is a combination of the others."""
+    terms = [point[:2] for form in forms for point in form.points]
+    if len(set(terms)) == len(terms) and all(
+        len(form.points) > 0 and form.points[0].factor and not form.weights for form in forms
+    ):
+        return
+    columns = {term: index for index, term in enumerate(dict.fromkeys(terms))}
+    factors = np.zeros((len(forms), len(columns)), complex)
+    for row, form in zip(factors, forms, strict=True):
+        for x, deriv, factor in form.points:
+            row[columns[x, deriv]] += factor
+    blocks = [factors]
+    for share in localize(forms, points) if any(form.weights for form in forms) else ():
+        weights = [np.zeros(1) if form.weight is None else form.weight for form in share]
+        blocks.append(np.array([resized(w, max(map(len, weights))) for w in weights]))
+    matrix = np.hstack(blocks)
+    matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
+    # Terms of different units differ in size, but the coefficients of a weight must keep theirs.
+    matrix[:, : len(columns)] /= np.maximum(np.abs(matrix[:, : len(columns)]).max(axis=0), 1e-300)
+    if np.linalg.matrix_rank(matrix, 1e-14) < len(forms):
+        raise SingularProblemError(
+            "the constraints are linearly dependent, so the problem is singular: there is no "
+            "solution or no unique one. Replace the one that repeats the others"
+        )
+
+
+class Mesh:
+    """A problem's operator on given breakpoints, with the factors that it has needed so far."""
+
+    def __init__(
+        self,
+        pieces: Sequence[Equation],
+        forms: Sequence[Form],
+        method: str,
+        sizes: Sequence[int] | None = None,
+    ) -> None:
+        self.equations, self.method, self._forms, self._sizes = pieces, method, forms, sizes
+        self.points = [pieces[0].a, *[equation.b for equation in pieces]]
+        self._factors: Factors | None = None
+
+    def factors(self) -> Factors:
+        """Return the factors, which may raise `ZeroPivotError`."""
+        if self._factors is None:
+            kind = METHODS[self.method].banded
+            assert kind is not None
+            shares = localize(self._forms, self.points)
+            self._factors = factors_for(kind, self.equations, shares, self._sizes)
+        return self._factors
+
+    def solve(
+        self,
+        rhs: Datum,
+        values: Sequence[complex],
+        options: Options,
+        value_errors: Array | None = None,
+    ) -> Outcome:
+        """Solve, or report that the matrix is singular."""
+        sources, errors = rhs.on(self.points), [form.error() for form in self._forms]
+        try:
+            return solve_and_estimate(
+                self.factors(), sources, values, errors, options, value_errors
+            )
+        except ZeroPivotError:
+            return Outcome([], math.inf, singular=True)
+        except MemoryError:
+            self._factors = None
+        raise ConvergenceError("the solve ran out of memory; lower n or max_n, or raise tol")
+
+
+class Direct:
+    """Solves by adaptive QR, on as many pieces as make it cheap and accurate."""
+
+    def __init__(
+        self, problem: Resolved, points: list[float], pieces: Sequence[Equation], options: Options
+    ) -> None:
+        self._problem, self._kept, self._options = problem, points, options
+        # US has the bandwidth of CS, and does not lose digits when the problem is stiff.
+        method = "us" if options.method == "auto" else options.method
+        length = max([len(fit.coef) for fit in problem.rhs.fits])
+        self._coeffs = problem.coeffs
+        if any([costs.worth_splitting(equation, length) for equation in pieces]):
+            self._coeffs, cuts = splitting.narrowed(problem.coeffs, points, length)
+            pieces = equations(self._coeffs, cuts)
+        self._mesh = Mesh(pieces, problem.forms, method)
+        self._tried_growth = False
+
+    def _wrap(self, outcome: Outcome, rejoin: bool = False) -> Solution:
+        coefs, points, error = outcome.coefs, self._mesh.points, outcome.error
+        if rejoin:
+            coefs, points, error = splitting.rejoined(coefs, points, self._kept, error)
+        return to_solution(coefs, points, error, self._mesh.method, "qr")
+
+    def _is_good(self, outcome: Outcome) -> bool:
+        tol = self._options.tol or FULL_ACCURACY
+        return not outcome.singular and meets(self._wrap(outcome), tol)
+
+    def _against_growth(self, outcome: Outcome, rhs: Datum, values: Sequence[complex]) -> Outcome:
+        """Try again on pieces over which no solution grows much, and keep the better result."""
+        self._tried_growth, mesh = True, self._mesh
+        points = splitting.growth_points(mesh.equations)
+        if len(points) == len(mesh.points):
+            return outcome
+        finer = Mesh(equations(self._coeffs, points), self._problem.forms, mesh.method)
+        other = finer.solve(rhs, values, self._options)
+        if (
+            other.singular
+            or other.failure
+            or not (outcome.singular or other.error < outcome.error / 4)
+        ):
+            return outcome
+        self._mesh = finer
+        return other
+
+    def solve(self, rhs: Datum, values: Sequence[complex]) -> Solution:
+        """Solve for these data."""
+        options = self._options
+        outcome = self._mesh.solve(rhs, values, options)
+        if options.tol and not (outcome.failure or outcome.singular or self._is_good(outcome)):
+            outcome = self._mesh.solve(rhs, values, options._replace(tol=None))
+        if outcome.gain > GROWING and not (outcome.failure or self._tried_growth):
+            regular = all(equation.least_leading for equation in self._mesh.equations)
+            if regular and not self._is_good(outcome):
+                outcome = self._against_growth(outcome, rhs, values)
+        if outcome.failure and not (
+            outcome.coefs and self._is_good(outcome._replace(singular=False))
+        ):
+            raise ConvergenceError(outcome.failure, self._wrap(outcome) if outcome.coefs else None)
+        if outcome.singular:
+            if METHODS[self._mesh.method].banded is not METHODS["us"].banded:
+                # CS may only have lost all its digits. US raises if the problem is to blame.
+                pieces = equations(self._problem.coeffs, self._kept)
+                other = Direct(self._problem, self._kept, pieces, options._replace(method="us"))
+                raise ConvergenceError(
+                    f"method {options.method!r} loses all its digits on this problem; use 'us'",
+                    other.solve(rhs, values),
+                )
+            raise SingularProblemError(SINGULAR)
+        graded = self._tried_growth and outcome.gain > _GRADED
+        solution = self._wrap(outcome, len(self._mesh.points) > len(self._kept) and not graded)
+        if (longest := solution.u.degree() + 1) > options.max_n:
+            raise ConvergenceError(
+                f"the solution needs {longest} terms, over max_n = {options.max_n}; raise max_n",
+                solution,
+            )
+        return solution

@@ -1,0 +1,87 @@
+"""The discrete eigenproblem L u = λ M u by the US method, for shift and invert."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from .._checks import Array
+from .._methods.us import US
+from .._problem.data import Datum
+from .._problem.pieces import Form, equations, localize
+from .._series import operators
+from .adaptive import MAIN
+from .direct import Mesh
+from .estimate import right_hand_sides
+from .factors import generic
+from .options import Options
+
+
+class Pencil:
+    """The two operators on each piece. `unit` is a typical size of an eigenvalue."""
+
+    def __init__(
+        self,
+        coeffs: Mapping[int, Datum],
+        mass: Mapping[int, Datum],
+        forms: Sequence[Form],
+        points: Sequence[float],
+    ) -> None:
+        self.order, self.points, self._forms = len(forms), points, forms
+        sides = [equations(data, points, self.order) for data in (coeffs, mass)]
+        self._stiff, self._mass = sides
+        # Each side has a scale of its own; this puts M into the units of L.
+        self._ratios = [left.gain / right.gain for left, right in zip(*sides, strict=True)]
+        weights = [
+            ratio * max(eq.sizes) for ratio, eq in zip(self._ratios, self._mass, strict=True)
+        ]
+        self.unit = 1 / max(weights) / len(weights) ** self.order
+        self.degree = max(equation.degree for side in sides for equation in side)
+        self.is_real = not any(
+            eq.coefs.dtype.kind == "c" for side in sides for eq in side
+        ) and not any(share.is_complex() for shares in localize(forms, points) for share in shares)
+
+    def _mesh(self, shift: complex, sizes: Sequence[int] | None, shake: float = 0.0) -> Mesh:
+        pieces, signs = [], shake * generic(2 * self.order + 2)
+        for stiff, mass, ratio in zip(self._stiff, self._mass, self._ratios, strict=True):
+            terms = {
+                k: operators.add(a, signs[k, None] * stiff.errors[k])
+                for k, a in stiff.terms.items()
+            }
+            for k, a in mass.terms.items() if shift else ():
+                part = -shift * ratio * operators.add(a, signs[-1 - k, None] * mass.errors[k])
+                terms[k] = operators.add(terms[k], part) if k in terms else part
+            pieces.append(stiff.altered(terms))
+        return Mesh(pieces, self._forms, "us", sizes)
+
+    def sizes_at(self, shift: complex, max_n: int) -> tuple[list[int], str | None]:
+        """Return the sizes that resolve solutions of L u = shift M u, and why not, if they fail."""
+        factors = self._mesh(shift, None).factors()
+        sources = [np.ones(1)] * len(self._stiff)
+        b, _ = right_hand_sides(factors, sources, [0.0] * self.order)
+        with np.errstate(all="ignore"):  # the shift may be an eigenvalue
+            _, failure = factors.first_solve(b, Options(tol=1e-12, max_n=max_n))
+        return factors.sizes, failure
+
+    def inverted(
+        self, shift: complex, sizes: Sequence[int], shake: float
+    ) -> tuple[Callable[[Array], Array], np.dtype]:
+        """Return u ↦ (L - shift M)⁻¹ M u, in units of 1 / `unit`, and its type.
+
+        With `shake`, the coefficients are perturbed by the error of their series.
+        """
+        factors, m = self._mesh(shift, sizes, shake).factors(), self.order
+        products = [US(mass, ()).product(n) for mass, n in zip(self._mass, sizes, strict=True)]
+        dtype = np.result_type(factors.dtype, float if self.is_real else complex)
+        bounds = list(pairwise(np.cumsum([0, *sizes]).tolist()))
+
+        def apply(u: Array) -> Array:
+            u, y = np.ascontiguousarray(u), []
+            for qr, product, ratio, (low, high) in zip(
+                factors.qrs, products, self._ratios, bounds, strict=True
+            ):
+                y.append(qr.workspace(high - low, dtype))
+                y[-1][m : high - low, MAIN] = product.apply(u[low:high]) * (ratio * self.unit)
+            return np.concatenate([part[:, MAIN] for part in factors.solve(y)])
+
+        return apply, dtype

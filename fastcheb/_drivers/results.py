@@ -1,0 +1,77 @@
+"""Wrapping coefficients as a `Solution`, and saying when it falls short."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+from fastcheb_kernels import decay
+
+from .._checks import EPS, Array
+from .._errors import AccuracyWarning
+from .._problem.solution import Solution
+from .._series.evaluation import sup_norm
+from .._series.piecewise import join
+
+HALF_THE_DIGITS = math.sqrt(EPS)
+
+
+def to_solution(
+    coefs: Sequence[Array],
+    points: Sequence[float],
+    error: float,
+    method: str,
+    solver: str,
+    *,
+    n: int | None = None,
+    iterations: int = 0,
+) -> Solution:
+    """Return the solution with these coefficients between these points."""
+    return Solution(
+        u=join(coefs, points),
+        n=n or sum(map(len, coefs)),
+        method=method,
+        solver=solver,
+        iterations=iterations,
+        error_estimate=float(error),
+    )
+
+
+def coefs_of(solution: Solution) -> list[Array]:
+    """Return the coefficients on each piece."""
+    return [coef for coef, _, _ in solution.u._parts()]
+
+
+def meets(solution: Solution, tol: float) -> bool:
+    """Tell whether the error estimate is within `tol` of the solution's largest value."""
+    coefs, error = coefs_of(solution), solution.error_estimate
+    # Half the 2-norm is a bound from below that mostly saves the transform.
+    return error <= tol * max([decay.norms(coef, 0, 1)[1] for coef in coefs]) / 2 or (
+        error <= tol * max(map(sup_norm, coefs))
+    )
+
+
+def shortfall(solution: Solution, tol: float | None, fixed: bool) -> str | None:
+    """Word the warning for a solution that is short of `tol`, if it is."""
+    if meets(solution, tol or HALF_THE_DIGITS):
+        return None
+    size = max(map(sup_norm, coefs_of(solution)))
+    goal = f"tol = {tol:g}" if tol else "half its digits"
+    if fixed:
+        advice = f"n = {solution.n} may be too small, or the method may lose digits here"
+    elif solution.method == "us":
+        advice = (
+            "the problem is ill-conditioned, or rounding and the noise in its data allow no more"
+        )
+    else:
+        advice = f"method {solution.method!r} may lose digits here; try the default options"
+    return (
+        f"the solution is short of {goal}: its error is about {solution.error_estimate:.1e} at a "
+        f"size of {size:.1e}; {advice}"
+    )
+
+
+def checked(solution: Solution, tol: float | None, fixed: bool) -> Solution:
+    """Return `solution` from a public function, with a warning to its caller if one is due."""
+    if message := shortfall(solution, tol, fixed):
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return solution

@@ -1,0 +1,93 @@
+"""Cutting the domain where that makes a problem cheaper or better conditioned, and joining again."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from .._checks import EPS, Array
+from .._problem.data import Datum
+from .._problem.pieces import Equation
+from .._series import transforms
+from .._series.evaluation import end_values, evaluate, sup_norm
+from .._series.piecewise import join
+from .._series.sampling import FIRST_GRID, LAST_GRID, Fit, Function, restrict, trials
+from . import costs
+
+_DEPTH = 40
+_GROWTH_PER_PIECE = 4  # as an exponent
+_MOST_GROWTH_PIECES = 256
+
+
+def narrowed(
+    coeffs: Mapping[int, Datum], points: Sequence[float], rhs_length: int
+) -> tuple[dict[int, Datum], list[float]]:
+    """Halve the pieces until the band of each is cheap. Return the coefficients, and the points."""
+    order = max(coeffs)
+    cuts, leaves = [points[0]], []
+
+    def descend(fits: dict[int, Fit], a: float, b: float, depth: int) -> None:
+        middle, equation = 0.5 * a + 0.5 * b, Equation(fits, order, a, b)
+        deep = depth == _DEPTH or b - a < 1e3 * EPS * abs(middle)
+        if deep or not costs.worth_splitting(equation, rhs_length >> depth):
+            cuts.append(b)
+            leaves.append(fits)
+            return
+        for part in ((a, middle), (middle, b)):
+            descend({k: restrict(fit, (a, b), *part) for k, fit in fits.items()}, *part, depth + 1)
+
+    given = {k: datum.on(points) for k, datum in coeffs.items()}
+    for piece, (a, b) in enumerate(pairwise(points)):
+        descend({k: fits[piece] for k, fits in given.items()}, a, b, 0)
+    return {k: Datum(d.name, cuts, [leaf[k] for leaf in leaves]) for k, d in coeffs.items()}, cuts
+
+
+def growth_points(equations: Sequence[Equation]) -> list[float]:
+    """Return breakpoints between which no solution grows much, as multiple shooting would."""
+    t = np.cos((np.arange(8) + 0.5) * (np.pi / 8))
+    counts = [2 * np.abs(eq.rates(t).real).max() / _GROWTH_PER_PIECE for eq in equations]
+    thinning = min(1.0, _MOST_GROWTH_PIECES / (sum(counts) or 1.0))
+    points = [equations[0].a]
+    for equation, count in zip(equations, counts, strict=True):
+        parts = max(math.ceil(count * thinning), 1)
+        points += np.linspace(equation.a, equation.b, parts + 1)[1:].tolist()
+    return sorted(set(points))
+
+
+def _one_series(coefs: Sequence[Array], points: Sequence[float], error: float) -> Fit | None:
+    """Resample pieces as one series, if that can keep their accuracy. Its noise is the loss."""
+    # In the reference variable, so that a domain far from 0 adds no rounding.
+    cuts = 2 * ((np.array(points) - points[0]) / (points[-1] - points[0])) - 1
+    density = np.array([len(coef) for coef in coefs]) / -np.diff(np.arccos(cuts))
+    size = FIRST_GRID * 3 ** max(0, math.ceil(math.log(density.max() / FIRST_GRID, 3)))
+    if size > LAST_GRID:
+        return None
+    ends = np.array([end_values(coef) for coef in coefs])
+    floor = np.abs(ends[1:, 0] - ends[:-1, 1]).max()
+    for fit, resolved, values in trials(
+        Function(join(coefs, cuts.tolist()), "u"), -1.0, 1.0, floor=floor, size=size
+    ):
+        if resolved:
+            # A layer at a joint could fall between the samples.
+            loss = np.abs(evaluate(fit.coef, cuts) - [*ends[:, 0], ends[-1, 1]]).max()
+            misfit = transforms.to_values(fit.coef, len(values)) - values
+            loss = max(loss, np.abs(misfit).max())
+            if loss <= 30 * (error + EPS * sup_norm(fit.coef)):
+                return Fit(fit.coef, float(loss))
+    return None
+
+
+def rejoined(
+    coefs: Sequence[Array], points: Sequence[float], kept: Sequence[float], error: float
+) -> tuple[list[Array], list[float], float]:
+    """Join the pieces between each two `kept` points. Return the pieces, points and new error."""
+    joined, cuts, loss = [], [kept[0]], 0.0
+    for first, last in pairwise(bisect_left(points, x) for x in kept):
+        group, inner = coefs[first:last], points[first : last + 1]
+        if len(group) > 1 and (fit := _one_series(group, inner, error)):
+            group, inner, loss = [fit.coef], [inner[0], inner[-1]], max(loss, fit.noise)
+        joined += group
+        cuts += inner[1:]
+    return joined, cuts, error + loss

@@ -1,0 +1,95 @@
+"""What the two coefficient methods share: an infinite, almost-banded operator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from fastcheb_kernels import evaluation
+
+from .._checks import Array
+from .._problem.pieces import Equation, LocalForm
+from .._series import operators
+
+
+class Product(Protocol):
+    """The equation's rows of the leading n × n block, without the matrix."""
+
+    def apply(self, z: Array) -> Array:
+        """Map n unknowns to n - m rows."""
+
+    def apply_transposed(self, w: Array) -> Array:
+        """Map n - m rows to n unknowns."""
+
+
+def chebyshev_rows(forms: Sequence[LocalForm], columns: int, dtype: Any = float) -> Array:
+    """Return the value of each functional on T_0 … T_(columns-1), complex if `dtype` or one is."""
+    dtype = complex if any([form.is_complex() for form in forms]) else dtype
+    rows = np.zeros((len(forms), columns), dtype)
+    number = rows.dtype.type
+    for index, form in enumerate(forms):
+        for t, deriv, factor in form.points:
+            evaluation.add_point_row(t, deriv, number(factor), rows[index])
+        if form.weight is not None:
+            rows[index] += operators.moments(form.weight, columns)
+    return rows
+
+
+class Banded(ABC):
+    """The m constraint rows over the banded rows of the equation, as `AlmostBanded` asks."""
+
+    #: The unknowns of index j, times j**growth, are as large as the coefficients of u⁽ᵐ⁾.
+    growth: int
+
+    def __init__(self, equation: Equation, forms: Sequence[LocalForm]) -> None:
+        self.equation, self.forms = equation, forms
+        self.rank = m = equation.order
+        is_complex = equation.coefs.dtype.kind == "c" or any(form.is_complex() for form in forms)
+        self.dtype = np.dtype(complex if is_complex else float)
+        self.lower = self.upper = max([m, *(m - k + len(a) - 1 for k, a in equation.terms.items())])
+        self.head = 2 * m + 4 + max([point.deriv for f in forms for point in f.points], default=0)
+        self._coefs = equation.coefs.astype(self.dtype, copy=False)
+        self._dense = np.empty((m, 0), self.dtype)
+
+    def dense(self, columns: int) -> Array:
+        dense = self._dense
+        if dense.shape[1] < columns:
+            columns = max(columns, 3 * dense.shape[1] // 2, 160)
+            self._dense = dense = self.form_rows(self.forms, columns)
+        return dense
+
+    def rhs(self, f: Array, values: Sequence[complex] | Array) -> Array:
+        """Return the right-hand side of the infinite system, without its trailing zeros."""
+        return np.concatenate([values, self.to_range(f * self.equation.gain)])
+
+    @abstractmethod
+    def form_rows(self, forms: Sequence[LocalForm], columns: int) -> Array:
+        """Return the rows that apply these functionals to the unknowns."""
+
+    @abstractmethod
+    def rows(self, start: int, stop: int) -> Array:
+        """Return the band of these rows of the system."""
+
+    @abstractmethod
+    def to_range(self, f: Array) -> Array:
+        """Convert Chebyshev coefficients to the basis of the equation's rows, in place."""
+
+    @abstractmethod
+    def coefficients(self, z: Array) -> Array:
+        """Return the Chebyshev coefficients of u, as many as there are unknowns."""
+
+    @abstractmethod
+    def leading_entry(self, row: int) -> float:
+        """Return the diagonal entry that u⁽ᵐ⁾ alone would put into this row."""
+
+    @abstractmethod
+    def add_derivatives(self, z: Array, weights: Array, source: Array, out: Array) -> None:
+        """Add the rows of source + Σ_k weights[k] u⁽ᵏ⁾ to `out`, for each column of `z`.
+
+        `source` holds Chebyshev coefficients, in two rows more than `z`, and is spoilt.
+        """
+
+    @abstractmethod
+    def product(self, n: int) -> Product:
+        """Return the matrix-free form for n unknowns."""
