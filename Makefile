@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/ready
+
+.PHONY: demo test lint paper bench bench-check bench-once clean
+
+demo: $(READY)
+	$(BIN)/python examples/demo.py
+
+test: $(READY)
+	$(BIN)/python -m pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: $(READY)
+	$(BIN)/python -m paper
+
+bench: $(READY)
+	$(BIN)/python -m pytest bench --benchmark-only --benchmark-columns=min,median,iqr,rounds
+
+bench-check: $(READY)
+	$(BIN)/python -m bench.check
+
+bench-once: $(READY)
+	$(BIN)/python -m pytest bench --benchmark-disable
+
+clean:
+	rm -rf $(VENV) kernels/fastcheb_kernels/__pycache__
+
+$(VENV)/installed: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+# Numba's cache misses an edit to a function that a kernel in another file calls.
+$(READY): $(VENV)/installed $(wildcard kernels/fastcheb_kernels/*.py)
+	rm -rf kernels/fastcheb_kernels/__pycache__
+	touch $@
