@@ -65,7 +65,7 @@ def _one_series(coefs: Sequence[Array], points: Sequence[float], error: float) -
     if size > LAST_GRID:
         return None
     ends = np.array([end_values(coef) for coef in coefs])
-    floor = np.abs(ends[1:, 0] - ends[:-1, 1]).max()
+    floor = max(np.abs(ends[1:, 0] - ends[:-1, 1]).max(), error / 100)
     for fit, resolved, values in trials(
         Function(join(coefs, cuts.tolist()), "u"), -1.0, 1.0, floor=floor, size=size
     ):

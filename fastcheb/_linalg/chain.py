@@ -41,5 +41,5 @@ class ChainLU:
         rows = np.zeros((count, 2 * m, k), b.dtype)
         rows[1:, :m], rows[-1, m:] = b[1:], b[0] * self._scales
         (solve,) = get_lapack_funcs(["gbtrs"], [self._lu, rows])
-        x, _ = solve(self._lu, self._reach, self._reach, rows.reshape(-1, k), self._pivots)
+        x, _ = solve(self._lu, self._reach, self._reach, rows.reshape(-1, k), self._pivots.copy())
         return x.reshape(count, 2 * m, k)[:, m:]

@@ -89,12 +89,12 @@ def integrate_transposed(w: Array, first: complex = 0.0) -> Array:
     return out
 
 
-def differentiate(coef: Array) -> Array:
-    """Return the derivative of a series on [-1, 1]."""
+def differentiate(coef: Array, scale: float = 1.0) -> Array:
+    """Return the derivative of a series on [-1, 1], times `scale`."""
     if len(coef) == 1:
         return np.zeros_like(coef)
     out = np.empty(len(coef) - 1, coef.dtype)
-    calculus.differentiate(coef, out)
+    calculus.differentiate(coef, scale, out)
     return out
 
 

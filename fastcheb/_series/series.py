@@ -204,7 +204,7 @@ class Series(Algebra):
         """
         coef, (a, b) = self._coef, self._domain
         for _ in range(checks.integer(m, "m", 0, MAX_DERIV)):
-            coef = operators.differentiate(coef) / (0.5 * b - 0.5 * a)
+            coef = operators.differentiate(coef, 2 / (b - a))
         return self._adopt(coef, self._domain)
 
     def integ(self, m: int = 1, k: ArrayLike = (), lbnd: float | None = None) -> Self:

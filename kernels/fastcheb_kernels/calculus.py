@@ -54,13 +54,13 @@ def integrate_transposed(w: Array, first: complex, out: Array) -> None:
 
 
 @kernel
-def differentiate(coef: Array, out: Array) -> None:
-    """Set `out`, one entry shorter than `coef` and not empty, to the derivative's coefficients."""
+def differentiate(coef: Array, scale: float, out: Array) -> None:
+    """Set `out`, one entry shorter than `coef` and not empty, to the derivative times `scale`."""
     source, target = flat(coef), flat(out)
     near = far = 0.0 * source[0]
     for k in range(out.size, 0, -1):
         near, far = far + 2.0 * k * source[k], near
-        target[k - 1] = near
+        target[k - 1] = scale * near
     target[0] *= 0.5
 
 

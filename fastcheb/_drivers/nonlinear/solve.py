@@ -1,28 +1,28 @@
 """`solve_nonlinear`: its arguments and its first guess."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as checks
-from .._checks import Array
-from .._errors import ConvergenceError
-from .._limits import MAX_NONLINEAR_GRID, MAX_ORDER
-from .._linalg.almost_banded import ZeroPivotError
-from .._methods.banded import chebyshev_rows
-from .._problem.constraints import Constraint, check_constraints
-from .._problem.data import Datum, to_datum
-from .._problem.pieces import Form, all_points, localize, to_forms
-from .._problem.solution import Progress, Solution
-from .._series import operators
-from .._series.sampling import Fit
-from .direct import require_independent
-from .linearization import NotFiniteError
-from .newton import Newton
-from .options import check_options
-from .results import checked
+from ... import _checks as checks
+from ..._checks import Array
+from ..._errors import ConvergenceError
+from ..._limits import MAX_NONLINEAR_GRID, MAX_ORDER
+from ..._linalg.almost_banded import ZeroPivotError
+from ..._methods.banded import chebyshev_rows
+from ..._problem.constraints import Constraint, check_constraints
+from ..._problem.data import Datum, to_datum
+from ..._problem.pieces import Form, all_points, localize, to_forms
+from ..._problem.solution import Progress, Solution
+from ..._series import operators
+from ..._series.sampling import Fit
+from ..direct import require_independent
+from .pointwise import NotFiniteError
+from .search import Search
+from ..options import check_options
+from ..results import checked
 
 
 def _low_polynomial(
@@ -57,6 +57,16 @@ def _low_polynomial(
     return coef
 
 
+def _default_guesses(
+    forms: Sequence[Form], values: Sequence[complex], points: Sequence[float]
+) -> Iterator[Datum]:
+    ends, plain = (points[0], points[-1]), _low_polynomial(forms, values, points)
+    yield Datum("guess", ends, [Fit(plain)])
+    # The Jacobian is often singular at the plainest guess, such as u = 0, and not beside it.
+    tilt = np.array([0.5, 0.1]) * (np.abs(plain).max() or 1.0)
+    yield Datum("guess", ends, [Fit(operators.add(plain, tilt))])
+
+
 def solve_nonlinear(
     equation: Callable[..., Any],
     order: int,
@@ -83,11 +93,12 @@ def solve_nonlinear(
     domain : sequence of float, optional
         The two ends, and a breakpoint wherever the equation jumps or kinks in x.
     guess : number, callable, Series or Solution, optional
-        Where to start. By default, a polynomial of low degree that meets the constraints.
+        Where to start. By default, a polynomial of low degree that meets the constraints;
+        if the iteration stalls from there, the problem is approached by continuation.
     tol, max_n, callback : optional
         As for `solve`.
     max_iterations : int, optional
-        The most Newton steps.
+        The most Newton steps from one starting point.
 
     Returns
     -------
@@ -120,25 +131,20 @@ def solve_nonlinear(
     max_iterations = checks.integer(max_iterations, "max_iterations", 1, 10**6)
     pairs = check_constraints(constraints, order)
     forms, values = to_forms(pairs, given), [value for _, value in pairs]
-    starts = [] if guess is None else [to_datum(guess, "guess", given)]
-    points = all_points(starts, forms, given)
+    given_starts = [] if guess is None else [to_datum(guess, "guess", given)]
+    points = all_points(given_starts, forms, given)
     require_independent(forms, points)
-    if guess is None:
-        # The Jacobian is often singular at the plainest guess, such as u = 0, and not beside it.
-        plain = _low_polynomial(forms, values, points)
-        tilted = operators.add(plain, np.array([0.5, 0.1]) * (np.abs(plain).max() or 1.0))
-        starts = [Datum("guess", (given[0], given[-1]), [Fit(coef)]) for coef in (plain, tilted)]
-    for start in starts:
-        newton = Newton(equation, forms, values, points, options)
+    search = Search(equation, forms, values, points, options, max_iterations)
+    for start in given_starts or _default_guesses(forms, values, points):
         try:
             with np.errstate(all="ignore"):
-                solution = newton.run([fit.coef for fit in start.on(points)], max_iterations)
+                solution = search.solve([fit.coef for fit in start.on(points)], ease=guess is None)
         except NotFiniteError as error:
             failure: Exception = ValueError(
                 f"equation must be finite at the guess, got NaN or inf at x = {error.args[0]:.6g}; "
                 "give another guess"
             )
-        except (ZeroPivotError, OverflowError):
+        except (ZeroPivotError, FloatingPointError, OverflowError):
             failure = ConvergenceError(
                 "the equation's linearisation at the guess is singular; give another guess, and "
                 "check that the equation depends on its highest derivative"

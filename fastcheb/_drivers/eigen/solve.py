@@ -9,22 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as checks
-from .._checks import EPS, Array
-from .._errors import AccuracyWarning, ConvergenceError, SingularProblemError
-from .._limits import MAX_EIGENVALUES, MAX_EIGS_N
-from .._linalg import arnoldi
-from .._linalg.almost_banded import ZeroPivotError
-from .._problem.bvp import require_leading, resolve_coeffs
-from .._problem.constraints import Constraint, check_constraints
-from .._problem.data import check_orders
-from .._problem.pieces import all_points, to_forms
-from .._series.piecewise import Piecewise, join
-from .._series.series import Series
-from .direct import require_independent
-from .eigenfunctions import normalized
+from ... import _checks as checks
+from ..._checks import EPS, Array
+from ..._errors import AccuracyWarning, ConvergenceError, SingularProblemError
+from ..._limits import MAX_EIGENVALUES, MAX_EIGS_N
+from ..._linalg import arnoldi
+from ..._linalg.almost_banded import ZeroPivotError
+from ..._problem.bvp import require_leading, resolve_coeffs
+from ..._problem.constraints import Constraint, check_constraints
+from ..._problem.data import check_orders
+from ..._problem.pieces import all_points, to_forms
+from ..._series.piecewise import Piecewise, join
+from ..._series.series import Series
+from ..direct import require_independent
+from .functions import normalized
 from .pencil import Pencil
-from .results import HALF_THE_DIGITS
+from ..results import HALF_THE_DIGITS
 
 # The constants below are empirical.
 _GROWTH = 1.35

@@ -5,16 +5,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._checks import Array
-from .._methods.us import US
-from .._problem.data import Datum
-from .._problem.pieces import Form, equations, localize
-from .._series import operators
-from .adaptive import MAIN
-from .direct import Mesh
-from .estimate import right_hand_sides
-from .factors import generic
-from .options import Options
+from ..._checks import Array
+from ..._methods.us import US
+from ..._problem.data import Datum
+from ..._problem.pieces import Form, equations, localize
+from ..._series import operators
+from ..adaptive import MAIN
+from ..direct import Mesh
+from ..estimate import right_hand_sides
+from ..factors import generic
+from ..options import Options
 
 
 class Pencil:

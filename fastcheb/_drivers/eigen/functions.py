@@ -6,8 +6,8 @@ import numpy as np
 
 from fastcheb_kernels import decay
 
-from .._checks import EPS, Array
-from .._series import operators, transforms
+from ..._checks import EPS, Array
+from ..._series import operators, transforms
 
 _INDEPENDENT = 1e-6  # vectors that are nearer to parallel belong to a defective eigenvalue
 

@@ -1,0 +1,1 @@
+"""Eigenvalue problems, on the linear core."""

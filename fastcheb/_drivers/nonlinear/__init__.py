@@ -1,0 +1,1 @@
+"""Nonlinear problems, on the linear core."""

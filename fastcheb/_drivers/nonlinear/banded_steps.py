@@ -1,0 +1,127 @@
+"""Newton steps by the adaptive QR, for any size and with breakpoints.
+
+The Jacobian is cut to a few digits, which keeps its band narrow. The residual alone decides the
+accuracy.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import EPS, Array
+from ..._errors import ConvergenceError
+from ..._linalg.almost_banded import ZeroPivotError
+from ..._methods.banded import chebyshev_rows
+from ..._problem.data import Datum
+from ..._problem.pieces import Equation, Form, equations, localize
+from ..._series import operators
+from ..._series.sampling import Fit
+from .. import costs, splitting
+from ..adaptive import MAIN
+from ..direct import Mesh
+from ..estimate import right_hand_sides
+from ..options import Options
+from .newton import Iterate, norm
+from .pointwise import Pointwise
+
+# The constants below are empirical.
+_STEP_TOL = 1e-5
+_JACOBIAN_TOLS = (1e-3, 1e-6, 1e-10)
+_KEEP = 0.02
+_SPLIT_COST = 0.05  # splitting a Jacobian pays only above this, since each step must be rejoined
+
+
+class BandedSteps:
+    """A `Stepper` that can also estimate the error of its last step."""
+
+    def __init__(
+        self, pieces: Sequence[Pointwise], forms: Sequence[Form], values: Array, max_n: int
+    ) -> None:
+        self._pieces, self._forms, self._values = pieces, forms, values
+        self._points = [pieces[0].a, *[piece.b for piece in pieces]]
+        self._shares = localize(forms, self._points)
+        self._options = Options(tol=_STEP_TOL, max_n=max_n)
+        self._tols = list(_JACOBIAN_TOLS)
+        self._mesh: Mesh
+
+    def _constraint_rows(self, u: Iterate) -> list[Array]:
+        return [
+            chebyshev_rows(share, len(coef)) for share, coef in zip(self._shares, u, strict=True)
+        ]
+
+    def _missed(self, u: Iterate) -> list[complex]:
+        applied = sum(rows @ coef for rows, coef in zip(self._constraint_rows(u), u, strict=True))
+        return (applied - self._values).tolist()
+
+    def _residual(self, u: Iterate, fine: bool = False) -> list[Fit]:
+        return [
+            piece.residual(coef, fine=fine) for piece, coef in zip(self._pieces, u, strict=True)
+        ]
+
+    def linearize(self, u: Iterate) -> None:
+        """Build the Jacobian at `u`."""
+        m = len(self._forms)
+        fits = [
+            piece.jacobian(coef, self._tols[0]) for piece, coef in zip(self._pieces, u, strict=True)
+        ]
+        if not all(fit[m].coef.any() for fit in fits):
+            raise ZeroPivotError
+        linear = [Equation(fit, m, p.a, p.b) for fit, p in zip(fits, self._pieces, strict=True)]
+        if max([costs.qr(equation, 3 * equation.degree) for equation in linear]) > _SPLIT_COST:
+            coeffs = {k: Datum("equation", self._points, [fit[k] for fit in fits]) for k in fits[0]}
+            linear = equations(*splitting.narrowed(coeffs, self._points, 0))
+        self._mesh = Mesh(linear, self._forms, "us")
+
+    def _rejoined(self, coefs: Iterate, error: float) -> Iterate:
+        if len(coefs) > len(self._pieces):
+            error = 30 * max(error, _STEP_TOL * norm(coefs))
+            coefs = splitting.rejoined(coefs, self._mesh.points, self._points, error)[0]
+        if len(coefs) > len(self._pieces):
+            raise ConvergenceError("a Newton step is too fine for one series; give breakpoints")
+        return coefs
+
+    def _solve(self, residual: list[Fit], missed: list[complex]) -> Iterate:
+        factors = self._mesh.factors()
+        fits = Datum("equation", self._points, residual).on(self._mesh.points)
+        b, unit = right_hand_sides(factors, [fit.coef for fit in fits], missed)
+        z, failure = factors.first_solve(b, self._options)
+        step = [part[:, MAIN] * -unit for part in z]
+        if not math.isfinite(norm(step)):
+            raise ZeroPivotError
+        if failure:
+            raise ConvergenceError(f"in a Newton step, {failure}")
+        return self._rejoined(step, 0.0)
+
+    def newton_step(self, u: Iterate) -> Iterate:
+        residual = self._residual(u)  # first, since it finds the grid
+        self.linearize(u)
+        return self._solve(residual, self._missed(u))
+
+    def chord_step(self, u: Iterate) -> Iterate:
+        return self._solve(self._residual(u), self._missed(u))
+
+    def can_keep(self, u: Iterate, size: float, ratio: float) -> bool:
+        return ratio < _KEEP
+
+    def sharpen(self) -> bool:
+        if len(self._tols) == 1:
+            return False
+        del self._tols[0]
+        return True
+
+    def last_step(self, u: Iterate) -> tuple[Iterate, float] | None:
+        """Return a step from a finely sampled residual and its error, or None if it is singular."""
+        # The noise lies on every term of u, not only on the few that the residual kept.
+        fits = [
+            Fit(operators.resized(fit.coef, max(len(fit.coef), len(coef))), fit.noise)
+            for fit, coef in zip(self._residual(u, fine=True), u, strict=True)
+        ]
+        rounding = np.array([form.error() * norm(u) for form in self._forms])
+        for rows, coef in zip(self._constraint_rows(u), u, strict=True):
+            rounding += EPS * (np.abs(rows) @ np.abs(coef))
+        residual = Datum("equation", self._points, fits)
+        outcome = self._mesh.solve(residual, self._missed(u), self._options, rounding)
+        if outcome.singular:
+            return None
+        return self._rejoined([-coef for coef in outcome.coefs], outcome.error), outcome.error

@@ -1,0 +1,130 @@
+"""The user's equation: its values and partial derivatives at points, and as series."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastcheb_kernels import decay, differences
+
+from ... import _checks as checks
+from ..._checks import EPS, Array
+from ..._errors import ConvergenceError
+from ..._limits import MAX_NONLINEAR_GRID
+from ..._series import operators, transforms
+from ..._series.sampling import FIRST_GRID, Fit, jitter, to_domain
+
+# The constants below are empirical.
+_RESIDUAL_TOL = 1e-5  # of a residual's series, relative to the residual
+_NARROW = 12  # so many terms of the Jacobian cost next to nothing
+_MOST_NOISE = 1e-7
+
+
+class NotFiniteError(ArithmeticError):
+    """The equation returned NaN or inf, at the point in `args`."""
+
+
+class Partials(NamedTuple):
+    """The equation at some points, and in row k of `slopes` its derivative by u⁽ᵏ⁾."""
+
+    values: Array
+    slopes: Array
+    noises: Array
+
+
+class Pointwise:
+    """The equation on one piece. It remembers how large its derivatives last were."""
+
+    def __init__(self, equation: Callable[..., Any], order: int, a: float, b: float) -> None:
+        self._equation, self.order, self.a, self.b = equation, order, a, b
+        self.half = 0.5 * b - 0.5 * a
+        self._peaks = np.zeros(order + 1)
+        self._size = 32  # the grid that the residual needs
+
+    def values(self, x: Array, derivatives: Array) -> Array:
+        """Return the equation's values, finite or not. It may change its arguments."""
+        result = checks.doubles(self._equation(x, *derivatives), "the result of equation")
+        if result.shape != x.shape:
+            raise ValueError(
+                f"equation must return one residual for each point, got shape {result.shape} for "
+                f"{x.shape}"
+            )
+        return result
+
+    def partials(self, x: Array, derivatives: Array) -> Partials:
+        """Return the values and the partial derivatives."""
+        count, n = derivatives.shape
+        moved = np.empty((count, (2 * count + 1) * n), derivatives.dtype)
+        sizes, peaks, noises = np.empty(count), np.empty(count), np.empty(count)
+        differences.spread(derivatives, self.half, sizes, moved)
+        values = self.values(np.concatenate([x] * (2 * count + 1)), moved)
+        slopes = np.empty((count, n), values.dtype)
+        if not math.isfinite(differences.quotients(values, sizes, slopes, peaks, noises)):
+            raise NotFiniteError(float(x[np.isfinite(slopes).all(axis=0).argmin()]))
+        self._peaks = peaks
+        return Partials(values[:n], slopes, noises)
+
+    def _on_grid(self, coef: Array, size: int) -> tuple[Array, Array]:
+        derivatives = np.empty((self.order + 1, size), coef.dtype)
+        for k in range(self.order + 1):
+            if k:
+                coef = operators.differentiate(coef, 1 / self.half)
+            derivatives[k] = transforms.to_values(coef, size)
+        return to_domain(transforms.plan(size).points, self.a, self.b).copy(), derivatives
+
+    def sample(self, coef: Array, size: int) -> tuple[Array, float]:
+        """Return the residual of a series on a grid, and the size of the equation's terms."""
+        x, derivatives = self._on_grid(coef, size)
+        terms = sum(
+            [
+                peak * decay.norms(derivatives[k], 0, 1)[2]
+                for k, peak in enumerate(self._peaks.tolist())
+                if peak
+            ]
+        )
+        values = self.values(x, derivatives)
+        if not math.isfinite(decay.norms(values, 0, 1)[0]):
+            raise NotFiniteError(float(x[np.isfinite(values).argmin()]))
+        return values, terms
+
+    def grid_for(self, coef: Array, *, fine: bool = False) -> int:
+        """Return a grid for the residual. A `fine` one is as fine as that of a linear problem."""
+        size = max(self._size, len(coef) * 5 // 4 + 8)
+        return FIRST_GRID if fine and size < FIRST_GRID else transforms.fast_size(size)
+
+    def residual(self, coef: Array, *, fine: bool = False) -> Fit:
+        """Return the residual as a series, to a few digits or to the level of rounding."""
+        size, plateaus = self.grid_for(coef, fine=fine), [math.inf, math.inf]
+        while size <= MAX_NONLINEAR_GRID:
+            values, terms = self.sample(coef, size)
+            series, peak = transforms.to_coefficients(values), decay.norms(values, 0, 1)[2]
+            rounding = EPS * (terms + peak) * max(1.0, jitter(self.a, self.b) / 8)
+            plateau = 2 * decay.norms(series, size - size // 8, 1)[1]
+            # Noise keeps its size on a finer grid, while the trace of a kink or a jump does not.
+            noisy = plateau < _MOST_NOISE * terms and 0.8 * max(plateaus[-2:]) < plateau
+            if noisy or plateau <= max(_RESIDUAL_TOL * peak, 4 * rounding):
+                level = 8 * max(plateau, rounding / 2) / math.sqrt(size)
+                keep = decay.cut_at_level(series, level, math.inf, _RESIDUAL_TOL * peak)
+                if fine or keep > size // 2:
+                    self._size = max(self._size, keep)
+                return Fit(series[:keep], max(rounding / 2, plateau))
+            plateaus.append(plateau)
+            size = transforms.fast_size(2 * size)
+        raise ConvergenceError(
+            f"the residual of equation is not resolved by {MAX_NONLINEAR_GRID} points: it has a "
+            "jump, a kink or noise. Give breakpoints in the domain"
+        )
+
+    def jacobian(self, coef: Array, tol: float) -> dict[int, Fit]:
+        """Return each partial derivative as a series, cut to the relative error `tol`."""
+        size = self.grid_for(coef)
+        _, slopes, noises = self.partials(*self._on_grid(coef, size))
+        fits = {}
+        for k, peak in enumerate(self._peaks):
+            series = transforms.to_coefficients(slopes[k])
+            level = noises[k] / math.sqrt(size) + 2 * EPS * peak
+            whole = decay.cut_at_level(series, level, math.inf, 0.0)
+            needed = decay.cut_at_level(series, level, math.inf, tol * peak)
+            fits[k] = Fit(series[: max(needed, min(whole, _NARROW))])
+        return fits
