@@ -5,14 +5,16 @@ import numbers
 import reprlib
 from collections.abc import Collection
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from fastcheb_kernels.compile import EPS as EPS
+from fastcheb_kernels.compile import Array as Array
 
-EPS = 2.0**-52
+_PLAIN = (float, int, np.float64)
+_NUMPY = (np.ndarray, np.generic)
+_DOUBLES = (np.dtype(float), np.dtype(complex))
 
 
 def mismatch(name: str, expected: str, value: Any) -> str:
@@ -22,13 +24,15 @@ def mismatch(name: str, expected: str, value: Any) -> str:
 
 def is_number(value: Any) -> bool:
     """Tell whether `value` is a scalar of Python or NumPy, or an array without dimensions."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, _NUMPY):
         return value.ndim == 0 and value.dtype.kind in "biufc"
-    return isinstance(value, float | int | numbers.Number)
+    return isinstance(value, (float, int, numbers.Number))
 
 
 def number(value: Any, name: str) -> float | complex:
     """Return a finite number: a float, unless it has an imaginary part."""
+    if type(value) in _PLAIN and -1e308 < value < 1e308:
+        return float(value)
     if not is_number(value):
         raise TypeError(mismatch(name, "a number", value))
     try:
@@ -50,7 +54,7 @@ def real(value: Any, name: str) -> float:
 
 def integer(value: Any, name: str, low: int, high: int) -> int:
     """Return an integer from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)):
         raise TypeError(mismatch(name, "an integer", value))
     if not low <= value <= high:
         raise ValueError(mismatch(name, f"from {low} to the limit of {high}", int(value)))
@@ -77,6 +81,8 @@ def choice(value: Any, name: str, allowed: Collection[str]) -> str:
 
 def doubles(value: Any, name: str) -> Array:
     """Return an array that a kernel can take. It is `value` itself if that already is one."""
+    if type(value) is np.ndarray and value.dtype in _DOUBLES and value.flags.carray:
+        return value
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and all(map(is_number, array.flat)):
@@ -86,10 +92,7 @@ def doubles(value: Any, name: str) -> Array:
         array = np.asarray(None)
     if array.dtype.kind not in "biufc":
         raise TypeError(mismatch(name, "an array of numbers", value))
-    dtype = np.complex128 if array.dtype.kind == "c" else np.float64
-    if array.dtype == dtype and array.flags.carray:
-        return array
-    return np.array(array, dtype, order="C")
+    return np.array(array, complex if array.dtype.kind == "c" else float, order="C")
 
 
 def vector(value: Any, name: str) -> Array:
@@ -104,7 +107,7 @@ def vector(value: Any, name: str) -> Array:
 
 def breakpoints(value: Any) -> tuple[float, ...]:
     """Return a domain: its two ends, and any breakpoints between them."""
-    if isinstance(value, str | set | dict) or not np.iterable(value):
+    if isinstance(value, (str, set, dict)) or not np.iterable(value):
         raise TypeError(mismatch("domain", "a sequence of numbers such as (a, b)", value))
     points = tuple([real(point, "each point of domain") for point in value])
     if len(points) < 2 or not all(1e-300 < b - a < 1e300 for a, b in pairwise(points)):

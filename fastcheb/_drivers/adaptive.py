@@ -5,19 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcheb_kernels import decay
+from fastcheb_kernels import decay, lanes
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
 from .._limits import MAX_FACTOR_BYTES
-from .._linalg.almost_banded import AlmostBandedQR, factor_bytes
+from .._linalg.almost_banded import AlmostBandedQR
 from .._methods.banded import Banded
 from .._problem.pieces import Equation
-from .._series.operators import resized
 from .options import Options
 
-# The lanes of a solve. The probe has generic values in the constraints and no other data: it
-# brings out the homogeneous solutions, which the problem's own data may hide.
+# The lanes of a solve. The probe has generic data, which bring out the homogeneous solutions that
+# the problem's own data may hide.
 MAIN, TRUNCATED, PROBE = 0, 1, 3
 
 # The constants below are empirical.
@@ -51,17 +50,10 @@ def least_terms(equation: Equation) -> float:
 class _Watch:
     """Gives up early on a long factorisation that cannot end within the limits."""
 
-    def __init__(self, method: Banded, data_length: int, max_n: int) -> None:
-        self._equation, self._max_n = method.equation, max_n
-        per_column = factor_bytes(method, _LONG) - factor_bytes(method, 0)
-        room = (MAX_FACTOR_BYTES - factor_bytes(method, 2**15)) * _LONG // per_column
-        self.limit = min(max_n, max(room, 1))
-        self._data_length = data_length
-        self._next, self._rest, self._least = (
-            min(_LONG, self.limit // 8 + _LONG // 8),
-            math.inf,
-            0.0,
-        )
+    def __init__(self, equation: Equation, data_length: int, max_n: int, capacity: int) -> None:
+        self._equation, self._data_length, self._max_n = equation, data_length, max_n
+        self.limit = min(max_n, capacity)
+        self._next, self._rest, self._least = min(_LONG, self.limit // 8), math.inf, 0.0
 
     def verdict(self, columns: int, rest: Array) -> str | None:
         """Return a reason to stop after so many columns, if there is one."""
@@ -80,7 +72,7 @@ class _Watch:
         if columns >= self.limit and self._equation.least_leading:
             return f"the solution is not resolved by {limit}; raise max_n or tol"
         last, self._rest, self._next = self._rest, float(np.abs(rest).max()), 2 * columns
-        if columns < min(4 * (self._least + self._data_length), self.limit):
+        if columns < min(max(4 * (self._least + self._data_length), _LONG), self.limit):
             return None
         if not self._equation.least_leading:
             return (
@@ -95,11 +87,23 @@ class _Watch:
         return None
 
 
+def _next_goal(columns: int, equation: Equation) -> int:
+    """Return how many columns to make before the next look: each look costs, as does excess."""
+    if columns >= 2**14:
+        return columns + columns // 4
+    return max(2 * columns, int(min(equation.stiffness, 4096)))
+
+
 def reduce(
-    method: Banded, qr: AlmostBandedQR, b: Array, options: Options, probe_tol: float = PROBE_TOL
+    method: Banded,
+    qr: AlmostBandedQR,
+    b: Array,
+    probe: Array,
+    options: Options,
+    probe_tol: float = PROBE_TOL,
 ) -> Reduction:
-    """Apply reflectors to the lanes of `b`, and make more, until what is left is negligible."""
-    equation, lower = method.equation, method.lower
+    """Apply reflectors to the lanes, and make more, until what is left of them is negligible."""
+    equation, lower, limit = method.equation, method.lower, min(options.max_n, qr.capacity)
     # Where the leading coefficient vanishes, generic constraints have no smooth solution, and
     # convergence may be slow.
     regular = equation.least_leading > 0
@@ -107,15 +111,18 @@ def reduce(
     # By default u⁽ᵐ⁾ is resolved too, so that derivatives are accurate.
     tol, growth = (EPS, method.growth) if options.tol is None else (_goal(options.tol), 0)
     probe_growth = growth if probe_tol < PROBE_TOL else 0
-    watch = None
-    wanted = min(max(len(b) + len(b) // 64 + 12, 24 + 2 * lower), options.max_n)
-    y = resized(b, max(wanted, len(b)) + lower + qr.width)
-    needed = probed = done = 0
+    watch, watched = None, min(_LONG, limit // 8)
+    wanted = min(max(len(b) + len(b) // 64 + 12, 28 + 2 * lower), limit)
+    y = np.empty((max(wanted, qr.columns) + lower + qr.width, LANES), b.dtype)
+    needed = probed = done = stop = 0
     peak = probe_peak = 0.0
-    for index in range(options.max_n + lower):
-        stop = qr.block_end(index, wanted)
+    for index in range(limit + lower):
+        start, stop = stop, qr.block_end(index, wanted)
         if len(y) < stop + qr.width:
-            y = resized(y, 2 * stop + qr.width)
+            y, old = np.empty((min(4 * stop, 2 * stop + 2**14) + qr.width, LANES), b.dtype), y
+            y[:start] = old[:start]
+            del old
+        lanes.fill(b, probe, start, stop, y)
         scale = qr.reflect_block(index, y)
         columns = stop - lower
         if columns <= method.rank:
@@ -124,29 +131,26 @@ def reduce(
         weight = min(1.0, leading * method.leading_entry(stop) * scale)
         end, peak = decay.last_significant(y, MAIN, LANES, done, stop, growth, tol * weight, peak)
         needed = max(needed, end)
-        if regular:
+        if regular and len(probe):
             end, probe_peak = decay.last_significant(
                 y, PROBE, LANES, done, stop, probe_growth, probe_tol * weight, probe_peak
             )
             probed = max(probed, end)
-        done = columns
-        options.report("qr", min(columns, options.max_n))
+        done, reached = columns, min(columns, limit)
+        options.report("qr", reached)
         n = needed + max(4, needed >> 7 if regular else needed + 8) + method.rank
-        solved = n <= columns and stop >= len(b) and needed < options.max_n
+        solved = n <= reached and stop >= len(b)
         if solved and probed < columns:
-            return Reduction(y, min(max(n, probed), options.max_n), needed, None)
-        if columns >= min(_LONG // 8, options.max_n) or factor_bytes(method, 2 * columns) > 2**29:
-            watch = watch or _Watch(method, len(b) + equation.degree, options.max_n)
+            return Reduction(y, min(max(n, probed), limit), needed, None)
+        if columns >= watched:
+            watch = watch or _Watch(equation, len(b) + equation.degree, options.max_n, qr.capacity)
             failure = watch.verdict(columns, y[columns:stop, PROBE if solved else MAIN])
             if solved and (failure or columns > max(_PROBE_LIMIT, 2 * n)):
-                return Reduction(y, min(columns, options.max_n), needed, None)
+                return Reduction(y, reached, needed, None)
             if failure:
-                n = min(columns, options.max_n)
-                return Reduction(y, n, min(needed, n - max(2, n // 4)), failure)
-            if columns >= wanted:
-                wanted = min(columns + columns // 4, watch.limit)
-        elif columns >= wanted:
-            wanted = min(max(2 * columns, min(int(equation.stiffness), 4096)), options.max_n)
+                return Reduction(y, reached, min(needed, reached - max(2, reached // 4)), failure)
+        if columns >= wanted:
+            wanted = min(_next_goal(columns, equation), limit)
     raise AssertionError("every block adds a row")
 
 

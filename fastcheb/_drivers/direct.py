@@ -19,9 +19,11 @@ from .estimate import GROWING, Outcome, solve_and_estimate
 from .factors import Factors, factors_for
 from .options import Options
 from .results import meets, to_solution
+from .reuse import Reuse
 
 # The constants below are empirical.
 FULL_ACCURACY = 1e-12  # relative; nothing else is tried for a result that is this good
+_REUSED_ACCURACY = 1e-9
 _GRADED = 1e8  # a gain from which one series would lose the solution's small part
 
 SINGULAR = (
@@ -95,7 +97,7 @@ class Mesh:
                 self.factors(), sources, values, errors, options, value_errors
             )
         except ZeroPivotError:
-            return Outcome([], math.inf, singular=True)
+            return Outcome([], math.inf, unrest=math.inf)
         except MemoryError:
             self._factors = None
         raise ConvergenceError("the solve ran out of memory; lower n or max_n, or raise tol")
@@ -117,6 +119,8 @@ class Direct:
             pieces = equations(self._coeffs, cuts)
         self._mesh = Mesh(pieces, problem.forms, method)
         self._tried_growth = False
+        self._first: Outcome | None = None
+        self._reuse: Reuse | None = None
 
     def _wrap(self, outcome: Outcome, rejoin: bool = False) -> Solution:
         coefs, points, error = outcome.coefs, self._mesh.points, outcome.error
@@ -142,22 +146,41 @@ class Direct:
             or not (outcome.singular or other.error < outcome.error / 4)
         ):
             return outcome
-        self._mesh = finer
+        self._mesh, self._reuse = finer, None
         return other
+
+    def _again(self, rhs: Datum, values: Sequence[complex]) -> Solution | None:
+        """Take the short cut that an earlier solve allows, if its result is good enough."""
+        if self._first is not None:
+            factors, exact = self._mesh.factors(), not any(f.weights for f in self._problem.forms)
+            if exact and Reuse.suits(factors, self._first):
+                self._reuse = Reuse(factors, self._first)
+            self._first = None
+        if self._reuse and (outcome := self._reuse.solve(rhs.fits[0], values, self._options)):
+            solution = self._wrap(outcome)
+            if meets(solution, self._options.tol or _REUSED_ACCURACY):
+                return solution
+        return None
 
     def solve(self, rhs: Datum, values: Sequence[complex]) -> Solution:
         """Solve for these data."""
         options = self._options
+        if solution := self._again(rhs, values):
+            return solution
         outcome = self._mesh.solve(rhs, values, options)
         if options.tol and not (outcome.failure or outcome.singular or self._is_good(outcome)):
             outcome = self._mesh.solve(rhs, values, options._replace(tol=None))
         if outcome.gain > GROWING and not (outcome.failure or self._tried_growth):
-            regular = all(equation.least_leading for equation in self._mesh.equations)
-            if regular and not self._is_good(outcome):
+            pieces = self._mesh.equations
+            # A stiff problem has a gain of about its stiffness without any growth.
+            grows = outcome.gain > GROWING * sum(equation.stiffness for equation in pieces) / 4
+            if (
+                grows
+                and all(equation.least_leading for equation in pieces)
+                and not self._is_good(outcome)
+            ):
                 outcome = self._against_growth(outcome, rhs, values)
-        if outcome.failure and not (
-            outcome.coefs and self._is_good(outcome._replace(singular=False))
-        ):
+        if outcome.failure and not (outcome.coefs and self._is_good(outcome._replace(unrest=0.0))):
             raise ConvergenceError(outcome.failure, self._wrap(outcome) if outcome.coefs else None)
         if outcome.singular:
             if METHODS[self._mesh.method].banded is not METHODS["us"].banded:
@@ -169,6 +192,7 @@ class Direct:
                     other.solve(rhs, values),
                 )
             raise SingularProblemError(SINGULAR)
+        self._first = outcome._replace(coefs=[])
         graded = self._tried_growth and outcome.gain > _GRADED
         solution = self._wrap(outcome, len(self._mesh.points) > len(self._kept) and not graded)
         if (longest := solution.u.degree() + 1) > options.max_n:

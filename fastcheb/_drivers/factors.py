@@ -5,24 +5,26 @@ the first m rows of the first piece belong to the constraints, and those of each
 continuity at its left end.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastcheb_kernels import residual
+from fastcheb_kernels import decay, lanes, residual
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
+from .._limits import MAX_ORDER
 from .._linalg.almost_banded import AlmostBandedQR
 from .._linalg.chain import ChainLU
 from .._methods.banded import Banded
 from .._problem.constraints import Point
 from .._problem.pieces import Equation, LocalForm
 from . import adaptive
-from .adaptive import PROBE, TRUNCATED
+from .adaptive import TRUNCATED
 from .options import Options
 
 Vector: TypeAlias = list[Array]
@@ -32,6 +34,22 @@ def generic(count: int, phase: float = 0.0) -> Array:
     """Return numbers of size near 1 that have no symmetry or ratio which a problem might share."""
     index = np.arange(count)
     return (1 + 0.45 * np.sin(2.4 * index + phase + 0.5)) * np.sign(np.cos(1.1 * index**2 + phase))
+
+
+_PROBE_VALUES = generic(MAX_ORDER)
+_PROBE_SOURCE = generic(6, 2.0) / np.arange(2, 8)
+
+
+class Data(NamedTuple):
+    """The right-hand side on each piece, over the power of two `unit`, and that of the probe."""
+
+    main: list[Array]
+    probe: list[Array]
+    unit: float
+
+
+class OutOfRangeError(ValueError, OverflowError):
+    """The data are finite, but not in the units of the equation."""
 
 
 class Factors(ABC):
@@ -45,21 +63,52 @@ class Factors(ABC):
 
     def __init__(self, methods: list[Banded], sizes: Sequence[int] | None) -> None:
         self.methods, self.order, self.fixed = methods, methods[0].rank, sizes is not None
+        self.span = 0.5 * methods[-1].equation.b - 0.5 * methods[0].equation.a
         self.sizes = list(sizes or [0] * len(methods))
         self.qrs = [
             AlmostBandedQR(method, size or None)
             for method, size in zip(methods, self.sizes, strict=True)
         ]
 
-    def workspace(self, b: Vector) -> Vector:
-        """Return a copy of `b` with the room that `solve` needs."""
-        spaces = [qr.workspace(n, b[0].dtype) for qr, n in zip(self.qrs, self.sizes, strict=True)]
-        for space, part in zip(spaces, b, strict=True):
-            space[: len(part)] = part[: len(space)]
+    def data(
+        self, sources: Sequence[Array], values: Sequence[complex], probed: bool = True
+    ) -> Data:
+        """Return the right-hand sides for a series on each piece and the constraints' values."""
+        m, scales, dtype = self.order, self.constraint_scales, self.dtype
+        size = max(
+            [abs(value) * scale for value, scale in zip(values, scales.tolist(), strict=True)]
+        )
+        main, probes, generic_values = [], [], _PROBE_VALUES[:m] / scales
+        for method, f in zip(self.methods, sources, strict=True):
+            main.append(method.rhs(f, values))
+            size = max(size, decay.norms(main[-1][m:])[2])
+            dtype = main[-1].dtype if main[-1].dtype.kind == "c" else dtype
+            # A source too: a mode that is confined to the interior does not feel the constraints.
+            probes.append(
+                np.concatenate([generic_values, _PROBE_SOURCE]) if probed else _PROBE_SOURCE[:0]
+            )
+            method.to_range(probes[-1][m:])
+            if len(sources) > 1:
+                equation = method.equation  # in a short piece's units, a like source is small
+                probes[-1][m:] *= min(1.0, max(equation.half / self.span, equation.stiffness)) ** m
+                values = generic_values = np.zeros(m)
+        if not size < 1e305:
+            raise OutOfRangeError(
+                "rhs and the constraints' values overflow in the equation's units"
+            )
+        unit = math.ldexp(1.0, max(math.frexp(size)[1], -1000))
+        return Data([np.multiply(part, 1 / unit, dtype=dtype) for part in main], probes, unit)
+
+    def workspace(self, b: Data) -> Vector:
+        """Return the lanes of `b` with the room that `solve` needs."""
+        spaces = []
+        for qr, n, main, probe in zip(self.qrs, self.sizes, b.main, b.probe, strict=True):
+            spaces.append(np.empty((n + qr.width, LANES), main.dtype))
+            lanes.fill(main, probe, 0, n + qr.width, spaces[-1])
         return spaces
 
     @abstractmethod
-    def first_solve(self, b: Vector, options: Options) -> tuple[Vector, str | None]:
+    def first_solve(self, b: Data, options: Options) -> tuple[Vector, str | None]:
         """Choose the sizes and solve. Also return why they fall short, if they do."""
 
     @abstractmethod
@@ -78,10 +127,12 @@ class Single(Factors):
         super().__init__([method], sizes)
         self.dtype, self.constraint_scales = method.dtype, self.qrs[0].dense_scales
 
-    def first_solve(self, b: Vector, options: Options) -> tuple[Vector, str | None]:
+    def first_solve(self, b: Data, options: Options) -> tuple[Vector, str | None]:
         if self.fixed:
             return self.solve(self.workspace(b)), None
-        y, n, needed, failure = adaptive.reduce(self.methods[0], self.qrs[0], b[0], options)
+        y, n, needed, failure = adaptive.reduce(
+            self.methods[0], self.qrs[0], b.main[0], b.probe[0], options
+        )
         self.sizes[0] = n
         y[needed:n, TRUNCATED] = 0  # this lane stops early, and so shows the error of stopping
         return [self.qrs[0].back_substitute(y, n)], failure
@@ -144,17 +195,17 @@ class Glued(Factors):
         if self.fixed:
             self._couple()
 
-    def first_solve(self, b: Vector, options: Options) -> tuple[Vector, str | None]:
+    def first_solve(self, b: Data, options: Options) -> tuple[Vector, str | None]:
         failure, m = None, self.order
         if not self.fixed:
             before = self.sizes.copy()
             exact = options._replace(tol=None)
             for piece, (method, qr) in enumerate(zip(self.methods, self.qrs, strict=True)):
-                local = b[piece].copy()
+                local = b.main[piece].copy()
                 local[:m] = 0
-                local[:m, PROBE] = generic(m, 1.0) / qr.dense_scales
+                probe = np.concatenate([_PROBE_VALUES[:m] / qr.dense_scales, b.probe[piece][m:]])
                 if method.equation.least_leading:
-                    _, n, _, why = adaptive.reduce(method, qr, local, exact, probe_tol=EPS)
+                    _, n, _, why = adaptive.reduce(method, qr, local, probe, exact, probe_tol=EPS)
                     failure = failure or why
                 else:
                     # The local conditions have no smooth solution here, so nothing would settle.

@@ -16,7 +16,7 @@ from .._checks import Array
 from .._linalg import krylov
 from .._linalg.almost_banded import to_array
 from .._methods.cs import CS, derivatives
-from .._methods.systems import Truncation, eliminated
+from .._methods.systems import Truncation, apply_rows, eliminated
 from .._problem.pieces import Equation, LocalForm
 from .._problem.solution import Solution
 from .._series import operators
@@ -47,7 +47,7 @@ def _gain(equation: Equation, forms: Sequence[LocalForm]) -> float:
         tail = coef[_COARSE // 2 + 1 :]
         if k < m:  # an integration damps it
             tail = tail / np.arange(_COARSE // 2 + 1.0, _COARSE // 2 + 1 + len(tail))
-        total, spread, _ = decay.norms(tail, 0, 1)
+        total, spread, _ = decay.norms(tail)
         neglected += math.sqrt(total * spread)
     return 2 * gain if gain < _MOST_GAIN and gain * neglected < 0.5 else math.inf
 
@@ -94,8 +94,7 @@ class Iterative:
                 operators.add(z, system.unknowns(step, residual[:m])),
                 iterations + count,
             )
-            rows = method.dense(len(z))[:, : len(z)]
-            applied = np.concatenate([np.einsum("ij,j->i", rows, z), method.apply_exactly(z)])
+            applied = np.concatenate([apply_rows(method.dense(len(z)), z), method.apply_exactly(z)])
             residual = operators.add(b, -applied)
             size, scale = krylov.norm(residual[m:]), krylov.norm(z)
             options.report(self._solver, len(z), iterations, size / (scale or 1))
@@ -115,7 +114,7 @@ class Iterative:
         chain = derivatives(z, m)
         u, sizes = chain[0], [krylov.norm(part) for part in chain]
         # Only the first terms of an error in the equation reach u undamped.
-        damped = decay.norms(operators.integrate(residual[m:], constant=0.0), 0, 1)[0]
+        damped = decay.norms(operators.integrate(residual[m:], constant=0.0))[0]
         data = abs(equation.gain) * f.noise * math.sqrt(min(len(f.coef), _COARSE))
         data += sum(error * size for error, size in zip(equation.errors, sizes, strict=True))
         error = self._gain * (damped + data + value_error * sizes[0])

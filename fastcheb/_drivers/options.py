@@ -35,9 +35,12 @@ class Options(NamedTuple):
         return self.solver == "dense" or (self.method != "auto" and not METHODS[self.method].banded)
 
 
+_NAMES = frozenset(Options._fields)
+
+
 def check_options(order: int, **given: Any) -> Options:
     """Return the options for an equation of this order."""
-    if unknown := given.keys() - set(Options._fields):
+    if unknown := given.keys() - _NAMES:
         raise TypeError(checks.mismatch("each option", f"one of {Options._fields}", min(unknown)))
     n, tol, method, solver, max_n, callback = Options(**given)
     checks.choice(method, "method", _METHODS)

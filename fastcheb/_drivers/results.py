@@ -45,7 +45,7 @@ def meets(solution: Solution, tol: float) -> bool:
     """Tell whether the error estimate is within `tol` of the solution's largest value."""
     coefs, error = coefs_of(solution), solution.error_estimate
     # Half the 2-norm is a bound from below that mostly saves the transform.
-    return error <= tol * max([decay.norms(coef, 0, 1)[1] for coef in coefs]) / 2 or (
+    return error <= tol * max([decay.norms(coef)[1] for coef in coefs]) / 2 or (
         error <= tol * max(map(sup_norm, coefs))
     )
 

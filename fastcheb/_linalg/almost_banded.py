@@ -1,22 +1,24 @@
 """The adaptive QR of a matrix that is banded but for a few dense rows on top."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fastcheb_kernels import qr, residual
+from fastcheb_kernels import decay, qr, residual
 from fastcheb_kernels.simd import LANES
 
 from .._checks import Array
 from .._errors import ConvergenceError
 from .._limits import MAX_FACTOR_BYTES
+from . import blocked
+from .arena import Arena
 
 # A block this large stays in the second-level cache while it is built. Long factorisations take
 # larger ones, so that the interpreter, which holds the GIL, has a smaller share.
 _BLOCK_ENTRIES = 2**15
 _LARGE_BLOCK_ENTRIES = 2**17
-_BLOCK_WORK = 2**29  # multiply-adds between two chances for Ctrl-C
+# Measured. A narrow band gets a kernel of its own once it is long enough to repay the compilation.
+_NARROW, _LONG, _WIDE = 4, 2048, 96
 
 
 class ZeroPivotError(ArithmeticError):
@@ -70,6 +72,7 @@ def factor_bytes(matrix: AlmostBanded, columns: int) -> int:
 
 class _Block(NamedTuple):
     start: int
+    stop: int
     band: Array
     scales: Array
     reflectors: Array
@@ -89,8 +92,13 @@ class AlmostBandedQR:
         self.width = matrix.lower + matrix.upper + 1
         self.rows = 0
         self._blocks: list[_Block] = []
-        self.require_memory(size or 0)
-        stride = -(-(self.width + matrix.rank) // LANES) * LANES
+        self._arena = Arena(matrix.dtype)
+        #: The most columns whose factors stay within the memory limit.
+        self.capacity = (
+            MAX_FACTOR_BYTES // factor_bytes(matrix, 1 - 2 * matrix.lower) - 2 * matrix.lower
+        )
+        self._require_memory(size or matrix.lower)
+        stride = qr.window_stride(self.width, matrix.rank)
         self._window = np.zeros((matrix.lower + 2, stride), matrix.dtype)
         self._dense = matrix.dense(matrix.head)
         self.dense_scales = np.empty(matrix.rank)
@@ -103,10 +111,9 @@ class AlmostBandedQR:
         """The number of finished columns."""
         return self.rows - self.matrix.lower
 
-    def require_memory(self, columns: int) -> None:
-        """Refuse factors of so many columns if they would pass the memory limit."""
-        needed = factor_bytes(self.matrix, columns)
-        if needed > MAX_FACTOR_BYTES:
+    def _require_memory(self, columns: int) -> None:
+        if columns > self.capacity:
+            needed = factor_bytes(self.matrix, columns)
             raise ConvergenceError(
                 f"the QR factors of {columns} columns with bandwidth {self.width} need "
                 f"{needed / 2**30:.1f} GiB, over the limit of {MAX_FACTOR_BYTES >> 30} GiB; use "
@@ -117,9 +124,8 @@ class AlmostBandedQR:
         """Take in one more block of rows, of those that `wanted` columns in all would need."""
         matrix, start = self.matrix, self.rows
         entries = min(max(_BLOCK_ENTRIES, start * self.width // 8), _LARGE_BLOCK_ENTRIES)
-        most = min(max(entries // self.width, 96), max(8, _BLOCK_WORK // self._window.size))
-        count = min(wanted + matrix.lower - start, most)
-        self.require_memory(start + count - matrix.lower)
+        count = min(wanted + matrix.lower - start, max(entries // self.width, 96, matrix.lower))
+        self._require_memory(start + count - matrix.lower)
         band = matrix.rows(start, start + count)
         if self.size is not None:
             band[:, max(0, self.size - start) :] = 0
@@ -128,36 +134,39 @@ class AlmostBandedQR:
         if start < matrix.rank:
             scales[: matrix.rank - start] = self.dense_scales[start : start + count]
         self._dense = matrix.dense(start + count + matrix.upper + 1)
-        reflectors = np.empty((count, matrix.lower + 1), matrix.dtype)
-        triangle = np.empty((count, self.width + matrix.rank), matrix.dtype)
+        reflectors = self._arena.empty((count, matrix.lower + 1))
+        triangle = self._arena.empty((count, self.width + matrix.rank))
+        if matrix.lower >= _WIDE:
+            factor = blocked.factor
+        elif max(matrix.lower, matrix.upper) <= _NARROW and start + count >= _LONG:
+            factor = qr.factor_kernel(matrix.lower, self.width, matrix.rank)
+        else:
+            factor = qr.factor_kernel()
         window = self._window.copy()  # so that an interruption leaves the factors whole
-        if qr.factor(band, self._dense, scales, start, window, reflectors, triangle) >= 0:
+        if factor(band, self._dense, scales, start, window, reflectors, triangle) >= 0:
             raise ZeroPivotError
-        block = _Block(start, band, scales, reflectors, triangle)
-        self._blocks, self._window, self.rows = [*self._blocks, block], window, start + count
+        block = _Block(start, start + count, self._arena.keep(band), scales, reflectors, triangle)
+        self._blocks, self._window, self.rows = [*self._blocks, block], window, block.stop
 
     def grow_to(self, columns: int) -> None:
         """Finish at least so many columns."""
         while self.columns < columns:
             self.grow(columns)
 
-    def _spans(self, rows: int) -> Iterator[tuple[_Block, int]]:
-        for block in self._blocks:
-            if block.start < rows:
-                yield block, min(rows - block.start, len(block.scales))
-
-    def reflect_block(self, index: int, y: Array) -> float:
-        """Apply the reflectors of one block to `y`, and return the scale of its last row."""
-        block = self._blocks[index]
-        qr.apply_reflectors(block.reflectors, block.scales, block.start, len(block.scales), y)
-        return float(block.scales[-1])
+    def _spans(self, rows: int) -> list[tuple[_Block, int]]:
+        return [(b, min(rows, b.stop) - b.start) for b in self._blocks if b.start < rows]
 
     def block_end(self, index: int, wanted: int) -> int:
         """Return where a block ends. The next new one is made, towards `wanted` columns."""
         if index == len(self._blocks):
             self.grow(wanted)
-        block = self._blocks[index]
-        return block.start + len(block.scales)
+        return self._blocks[index].stop
+
+    def reflect_block(self, index: int, y: Array) -> float:
+        """Apply the reflectors of one block to `y`, and return the scale of its last row."""
+        start, stop, _, scales, reflectors, _ = self._blocks[index]
+        qr.apply_reflectors(reflectors, scales, start, stop - start, y)
+        return scales.item(-1)
 
     def workspace(self, n: int, dtype: Any) -> Array:
         """Return zeros to hold the right-hand sides of a solve with n unknowns."""
@@ -168,7 +177,7 @@ class AlmostBandedQR:
         lower = self.matrix.lower
         y[n : n + self.width] = 0
         sums = np.zeros((self.matrix.rank, LANES), y.dtype)
-        for block, count in reversed(list(self._spans(n + lower))):
+        for block, count in reversed(self._spans(n + lower)):
             qr.back_substitute(block.triangle, self._dense, block.start - lower, count, sums, y)
         return y[:n]
 
@@ -183,7 +192,7 @@ class AlmostBandedQR:
     def solve_adjoint(self, y: Array, n: int) -> Array:
         """Solve with the conjugate transpose of the square matrix, in place in a workspace."""
         lower = self.matrix.lower
-        spans = list(self._spans(n + lower))
+        spans = self._spans(n + lower)
         sums = np.zeros((self.matrix.rank, LANES), y.dtype)
         for block, count in spans:
             qr.forward_substitute(block.triangle, self._dense, block.start - lower, count, sums, y)
@@ -194,14 +203,13 @@ class AlmostBandedQR:
 
     def solve_vector(self, b: Array, *, adjoint: bool = False) -> Array:
         """Solve the square system, or its adjoint, for one right-hand side of any size."""
-        y = self.workspace(len(b), np.result_type(b, self.matrix.dtype))
+        n, rank = len(b), 0 if adjoint else self.matrix.rank
         # The kernels flush what is tiny, so they are given numbers near 1.
-        rank = 0 if adjoint else self.matrix.rank
-        sizes = np.abs(b)
-        sizes[:rank] *= self.dense_scales[:rank]
-        unit = sizes.max() or 1.0
-        y[: len(b), 0] = b / unit
-        return (self.solve_adjoint if adjoint else self.solve)(y, len(b))[:, 0] * unit
+        head = np.abs(b[:rank]) * self.dense_scales[:rank]
+        unit = max(decay.norms(b[rank:])[2], head.max(initial=1e-300))
+        y = self.workspace(n, np.result_type(b, self.matrix.dtype))
+        np.multiply(b, 1 / unit, y[:n, 0])
+        return (self.solve_adjoint if adjoint else self.solve)(y, n)[:, 0] * unit
 
     def subtract_band(self, x: Array, noise: Array, y: Array) -> None:
         """Turn the banded rows of `y` into residuals of `x`, with rounding simulated by `noise`."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .._checks import Array
 
@@ -17,8 +18,6 @@ class NotConvergedError(ArithmeticError):
 def _arpack(
     apply: Callable[[Array], Array], start: Array, k: int, tol: float
 ) -> tuple[Array, Array]:
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
-
     n = len(start)
     operator = LinearOperator((n, n), apply, dtype=start.dtype)
     try:

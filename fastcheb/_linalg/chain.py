@@ -1,6 +1,7 @@
 """LU factors of a chain of small blocks under a few equations that involve them all."""
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from .._checks import Array
 from .almost_banded import ZeroPivotError
@@ -15,8 +16,6 @@ class ChainLU:
     """
 
     def __init__(self, left: Array, right: Array, shares: Array, scales: Array) -> None:
-        from scipy.linalg import get_lapack_funcs
-
         count, m, _ = left.shape
         self._m, self._reach, self._scales = m, 3 * m - 1, scales[:, None]
         # The rows of each link, on the sums and unknowns of two neighbours.
@@ -35,8 +34,6 @@ class ChainLU:
 
     def solve(self, b: Array) -> Array:
         """Return g for `b`; both have shape (P, m, k) for k right-hand sides."""
-        from scipy.linalg import get_lapack_funcs
-
         count, m, k = b.shape
         rows = np.zeros((count, 2 * m, k), b.dtype)
         rows[1:, :m], rows[-1, m:] = b[1:], b[0] * self._scales

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 
 from fastcheb_kernels import decay
 
@@ -19,15 +20,11 @@ _FLOOR = 1e-9  # stalling under this residual is rounding, not failure
 
 
 def _gmres(operator: Any, b: Array, rtol: float) -> Array:
-    from scipy.sparse.linalg import gmres
-
     restart = max(8, min(_CYCLE, _BASIS_ENTRIES // len(b)))
     return gmres(operator, b, rtol=rtol, restart=restart, maxiter=1)[0]
 
 
 def _bicgstab(operator: Any, b: Array, rtol: float) -> Array:
-    from scipy.sparse.linalg import bicgstab
-
     return bicgstab(operator, b, rtol=rtol, maxiter=_CYCLE // 2)[0]
 
 
@@ -48,13 +45,11 @@ class Iterate(NamedTuple):
 
 def norm(v: Array) -> float:
     """Return the 2-norm, within √2 if `v` is complex, at any scale."""
-    return float(decay.norms(v, 0, 1)[1])
+    return float(decay.norms(v)[1])
 
 
 def cycle(solver: str, apply: Operator, b: Array, rtol: float) -> tuple[Array, int]:
     """Run one call of the solver from zero. Return its iterate, finite or not, and its count."""
-    from scipy.sparse.linalg import LinearOperator
-
     products = 0
 
     def counted(v: Array) -> Array:

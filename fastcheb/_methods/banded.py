@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +11,16 @@ from fastcheb_kernels import evaluation
 from .._checks import Array
 from .._problem.pieces import Equation, LocalForm
 from .._series import operators
+
+_NO_COLUMNS = np.empty((0, 0))
+
+
+class Noise(NamedTuple):
+    """Chebyshev series in columns: `level` times `terms` rows of `table`, which repeats."""
+
+    table: Array
+    level: float
+    terms: int
 
 
 class Product(Protocol):
@@ -25,9 +35,10 @@ class Product(Protocol):
 
 def chebyshev_rows(forms: Sequence[LocalForm], columns: int, dtype: Any = float) -> Array:
     """Return the value of each functional on T_0 … T_(columns-1), complex if `dtype` or one is."""
-    dtype = complex if any([form.is_complex() for form in forms]) else dtype
-    rows = np.zeros((len(forms), columns), dtype)
-    number = rows.dtype.type
+    rows = np.zeros(
+        (len(forms), columns), complex if any(map(LocalForm.is_complex, forms)) else dtype
+    )
+    number = complex if rows.dtype.kind == "c" else float
     for index, form in enumerate(forms):
         for t, deriv, factor in form.points:
             evaluation.add_point_row(t, deriv, number(factor), rows[index])
@@ -45,23 +56,25 @@ class Banded(ABC):
     def __init__(self, equation: Equation, forms: Sequence[LocalForm]) -> None:
         self.equation, self.forms = equation, forms
         self.rank = m = equation.order
-        is_complex = equation.coefs.dtype.kind == "c" or any(form.is_complex() for form in forms)
+        is_complex = equation.coefs.dtype.kind == "c" or any(map(LocalForm.is_complex, forms))
         self.dtype = np.dtype(complex if is_complex else float)
         self.lower = self.upper = max([m, *(m - k + len(a) - 1 for k, a in equation.terms.items())])
         self.head = 2 * m + 4 + max([point.deriv for f in forms for point in f.points], default=0)
         self._coefs = equation.coefs.astype(self.dtype, copy=False)
-        self._dense = np.empty((m, 0), self.dtype)
+        self._dense = _NO_COLUMNS
 
     def dense(self, columns: int) -> Array:
         dense = self._dense
         if dense.shape[1] < columns:
-            columns = max(columns, 3 * dense.shape[1] // 2, 160)
+            columns = max(columns, min(4 * dense.shape[1], dense.shape[1] * 3 // 2 + 2**14), 160)
             self._dense = dense = self.form_rows(self.forms, columns)
         return dense
 
     def rhs(self, f: Array, values: Sequence[complex] | Array) -> Array:
         """Return the right-hand side of the infinite system, without its trailing zeros."""
-        return np.concatenate([values, self.to_range(f * self.equation.gain)])
+        b = np.concatenate([values, f * self.equation.gain])
+        self.to_range(b[self.rank :])
+        return b
 
     @abstractmethod
     def form_rows(self, forms: Sequence[LocalForm], columns: int) -> Array:
@@ -72,7 +85,7 @@ class Banded(ABC):
         """Return the band of these rows of the system."""
 
     @abstractmethod
-    def to_range(self, f: Array) -> Array:
+    def to_range(self, f: Array) -> None:
         """Convert Chebyshev coefficients to the basis of the equation's rows, in place."""
 
     @abstractmethod
@@ -84,11 +97,8 @@ class Banded(ABC):
         """Return the diagonal entry that u⁽ᵐ⁾ alone would put into this row."""
 
     @abstractmethod
-    def add_derivatives(self, z: Array, weights: Array, source: Array, out: Array) -> None:
-        """Add the rows of source + Σ_k weights[k] u⁽ᵏ⁾ to `out`, for each column of `z`.
-
-        `source` holds Chebyshev coefficients, in two rows more than `z`, and is spoilt.
-        """
+    def add_derivatives(self, z: Array, weights: Array, noise: Noise, out: Array) -> None:
+        """Add the rows of noise + Σ_k weights[k] u⁽ᵏ⁾ to `out`, for each column of `z`."""
 
     @abstractmethod
     def product(self, n: int) -> Product:

@@ -6,6 +6,7 @@ rows are dense. Eliminating the constants gives the paper's matrix, where that e
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .._checks import Array
 from .._problem.constraints import Point
 from .._problem.pieces import Equation, LocalForm
 from .._series import operators
-from .banded import Banded, chebyshev_rows
+from .banded import Banded, Noise, chebyshev_rows
 
 
 def derivatives(z: Array, order: int) -> list[Array]:
@@ -56,8 +57,9 @@ def constraint_rows(forms: Sequence[LocalForm], order: int, columns: int, dtype:
 
 
 class _Product:
-    def __init__(self, equation: Equation, n: int, rows: int) -> None:
-        self._order, self._n, self._rows = equation.order, n, rows
+    def __init__(self, equation: Equation, n: int) -> None:
+        self._order, self._n = equation.order, n
+        self._rows = rows = n - equation.order
         self._terms = {
             k: operators.Multiplication(a, rows, n - k) for k, a in equation.terms.items()
         }
@@ -87,24 +89,27 @@ class CS(Banded):
         bands.cs_rows(self._coefs, self.equation.lengths, start - self.rank, band.copy(), band)
         return band
 
-    def to_range(self, f: Array) -> Array:
-        return f
+    def to_range(self, f: Array) -> None:
+        """Leave it: the rows are Chebyshev coefficients."""
 
     def coefficients(self, z: Array) -> Array:
-        return derivatives(np.ascontiguousarray(z), self.rank)[0]
+        return derivatives(z, self.rank)[0]
 
     def leading_entry(self, row: int) -> float:
         return 1.0
 
-    def add_derivatives(self, z: Array, weights: Array, source: Array, out: Array) -> None:
-        out[: len(z)] += source[:-2]
+    def add_derivatives(self, z: Array, weights: Array, noise: Noise, out: Array) -> None:
+        terms = min(noise.terms, len(z))
+        out[:terms] += noise.level * np.resize(noise.table, (terms, z.shape[1]))
         for lane in np.flatnonzero(weights.any(axis=0)):
             for k, derivative in enumerate(derivatives(z[:, lane].copy(), self.rank)):
                 out[: len(derivative), lane] += weights[k, lane] * derivative
 
     def product(self, n: int) -> _Product:
-        return _Product(self.equation, n, n - self.rank)
+        return _Product(self.equation, n)
 
     def apply_exactly(self, z: Array) -> Array:
         """Return all the equation's rows that these unknowns reach."""
-        return _Product(self.equation, len(z), len(z) + self.equation.degree).apply(z)
+        chain = derivatives(z, self.rank)
+        products = [operators.multiply(a, chain[k]) for k, a in self.equation.terms.items()]
+        return reduce(operators.add, products)

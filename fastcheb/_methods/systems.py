@@ -7,10 +7,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from fastcheb_kernels import dense
+
 from .._checks import Array
 from .._linalg.almost_banded import AlmostBandedQR, ZeroPivotError, factor_bytes, to_array
-from .._series.operators import resized
+from .._series.operators import add, resized
 from .banded import Banded
+from .cs import CS
 
 Values: TypeAlias = Sequence[complex] | Array
 #: Applies an approximate inverse or, if the flag is set, its adjoint.
@@ -25,9 +28,15 @@ def identity(w: Array, adjoint: bool) -> Array:
     return w.copy()
 
 
-def matmul(matrix: Array, v: Array) -> Array:
-    """Multiply a few long rows with a vector, without waking the threads of BLAS."""
-    return np.einsum("ij,j->i", matrix, v)
+def apply_rows(rows: Array, v: Array) -> Array:
+    """Multiply the first ``len(v)`` columns of a few long rows with a vector."""
+    out = np.empty(len(rows), complex if "c" in (rows.dtype.kind, v.dtype.kind) else float)
+    dense.apply_rows(rows, v, out)
+    return out
+
+
+def _combine_rows(weights: Array, rows: Array) -> Array:
+    return np.einsum("i,ij->j", weights, rows)  # BLAS would wake its threads
 
 
 class System(ABC):
@@ -70,6 +79,10 @@ class Bordered(System):
 
     constraints: Array
 
+    def apply_equation(self, z: Array) -> Array:
+        """Return the other rows times `z`, which may leave out trailing zeros."""
+        return self.apply(resized(z, self.size))[len(self.constraints) :]
+
 
 class Stored(System):
     """A system that holds its matrix."""
@@ -99,18 +112,24 @@ class Truncation(Bordered):
         if equation is not method.equation:
             method = type(method)(equation, method.forms)
         self.method, self.size, self.dtype = method, n, method.dtype
-        self.constraints = method.dense(n)[:, :n]
+        self.constraints = np.ascontiguousarray(method.dense(n)[:, :n])
 
     @cached_property
     def _product(self) -> Any:
         return self.method.product(self.size)
 
     def apply(self, z: Array) -> Array:
-        return np.concatenate([matmul(self.constraints, z), self._product.apply(z)])
+        return np.concatenate([apply_rows(self.constraints, z), self._product.apply(z)])
+
+    def apply_equation(self, z: Array) -> Array:
+        m = self.method.rank
+        if len(z) <= m and isinstance(self.method, CS):  # a short product needs no transform
+            return resized(self.method.apply_exactly(resized(z, m + 1)), self.size - m)
+        return self._product.apply(z if len(z) == self.size else resized(z, self.size))
 
     def apply_transposed(self, w: Array) -> Array:
         m = self.method.rank
-        return matmul(self.constraints.T, w[:m]) + self._product.apply_transposed(w[m:])
+        return _combine_rows(w[:m], self.constraints) + self._product.apply_transposed(w[m:])
 
     def toarray(self) -> Array:
         return to_array(self.method, self.size)
@@ -196,20 +215,19 @@ class Eliminated(System):
     def __init__(self, inner: Bordered, corner: Array) -> None:
         self._inner, self._corner, self._m = inner, corner, len(corner)
         self.size, self.dtype = inner.size - self._m, inner.dtype
-        self._constants = np.einsum("ij,jk->ik", -corner, inner.constraints[:, self._m :])
+        self._constants = np.array(
+            [_combine_rows(-row, inner.constraints[:, self._m :]) for row in corner]
+        )
 
     def _expand(self, v: Array) -> Array:
-        return np.concatenate([matmul(self._constants, v), v])
-
-    def _offset(self, values: Values) -> Array:
-        return resized(self._corner @ values, self._inner.size)
+        return np.concatenate([apply_rows(self._constants, v), v])
 
     def apply(self, z: Array) -> Array:
-        return self._inner.apply(self._expand(z))[self._m :]
+        return self._inner.apply_equation(self._expand(z))
 
     def apply_transposed(self, w: Array) -> Array:
         full = self._inner.apply_transposed(np.concatenate([np.zeros(self._m), w]))
-        return full[self._m :] + matmul(self._constants.T, full[: self._m])
+        return full[self._m :] + _combine_rows(full[: self._m], self._constants)
 
     def toarray(self) -> Array:
         m, full = self._m, self._inner.toarray()
@@ -218,13 +236,15 @@ class Eliminated(System):
         return array
 
     def rhs(self, f: Array, values: Values) -> Array:
-        return (self._inner.rhs(f, values) - self._inner.apply(self._offset(values)))[self._m :]
+        return self._inner.rhs(f, values)[self._m :] - self._inner.apply_equation(
+            self._corner @ values
+        )
 
     def coefficients(self, z: Array, values: Values) -> Array:
         return self._inner.coefficients(self.unknowns(z, values), values)
 
     def unknowns(self, z: Array, values: Values) -> Array:
-        return self._expand(z) + self._offset(values)
+        return add(self._expand(z), self._corner @ values)
 
     def inverse(self) -> Inverse:
         return partial(self._solve, self._inner.inverse())

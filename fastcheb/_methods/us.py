@@ -13,7 +13,7 @@ from fastcheb_kernels import bands, ultraspherical
 from .._checks import Array
 from .._problem.pieces import Equation, LocalForm
 from .._series import operators
-from .banded import Banded, chebyshev_rows
+from .banded import Banded, Noise, chebyshev_rows
 
 
 def _derivative_diagonal(k: int, count: int) -> Array:
@@ -95,19 +95,19 @@ class US(Banded):
             band[:, : m - start] = 0
         return band
 
-    def to_range(self, f: Array) -> Array:
+    def to_range(self, f: Array) -> None:
         for k in range(self.rank):
             ultraspherical.convert(k, f)
-        return f
 
     def coefficients(self, z: Array) -> Array:
-        return np.ascontiguousarray(z)
+        return z
 
     def leading_entry(self, row: int) -> float:
-        return float(ultraspherical.derivative_factor(self.rank) * row)
+        return ultraspherical.derivative_factor(self.rank) * row
 
-    def add_derivatives(self, z: Array, weights: Array, source: Array, out: Array) -> None:
-        ultraspherical.add_derivatives(z, weights, source, out)
+    def add_derivatives(self, z: Array, weights: Array, noise: Noise, out: Array) -> None:
+        work = np.empty((256, z.shape[1]), z.dtype)
+        ultraspherical.add_derivatives(z, weights, *noise, work, out)
 
     def product(self, n: int) -> _Product:
         return _Product(self.equation, n)

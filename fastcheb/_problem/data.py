@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from .._series.piecewise import Piecewise, fits_of, join, split
 from .._series.sampling import Fit, Function
 from .._series.series import Series, points_in
 from .solution import Solution
+
+_FUNCTIONS = (FunctionType, np.ufunc)
 
 
 class Datum(NamedTuple):
@@ -34,6 +37,14 @@ class Datum(NamedTuple):
         return join([fit.coef for fit in self.fits], self.points)
 
 
+def _as_series(value: Any, name: str, ends: tuple[float, float]) -> Series | Piecewise | None:
+    if isinstance(value, Solution):
+        return value.u
+    if isinstance(value, Chebyshev) and (*value.domain, *value.window) == (*ends, -1, 1):
+        return Series(checks.vector(value.coef, name), ends)
+    return value if isinstance(value, Series | Piecewise) else None
+
+
 def to_datum(value: Any, name: str, domain: Sequence[float]) -> Datum:
     """Check what the user gave and resolve it, with more breakpoints if it needs them."""
     ends = domain[0], domain[-1]
@@ -42,12 +53,8 @@ def to_datum(value: Any, name: str, domain: Sequence[float]) -> Datum:
             expected = "a number, a callable, a Series or a numpy.polynomial object"
             raise TypeError(checks.mismatch(name, expected, value))
         return Datum(name, ends, [Fit(np.array([checks.number(value, name)]))])
-    if isinstance(value, Solution):
-        value = value.u
-    if isinstance(value, Chebyshev) and (*value.domain, *value.window) == (*ends, -1, 1):
-        value = Series(checks.vector(value.coef, name), ends)
-    if isinstance(value, Series | Piecewise):
-        known, fits = fits_of(value)
+    if type(value) not in _FUNCTIONS and (series := _as_series(value, name, ends)) is not None:
+        known, fits = fits_of(series)
         try:
             points_in(ends, known[0], known[-1])
         except ValueError:

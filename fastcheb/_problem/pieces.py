@@ -3,13 +3,10 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-
-from fastcheb_kernels import decay
 
 from .._checks import EPS, Array
 from .._series import operators, transforms
@@ -27,6 +24,8 @@ class Form(NamedTuple):
 
     def error(self) -> float:
         """Return the error that the series of the weights cause, for a function of size 1."""
+        if not self.weights:
+            return 0.0
         return sum(
             fit.error() * (b - a)
             for weight in self.weights
@@ -41,9 +40,10 @@ class LocalForm(NamedTuple):
     weight: Array | None = None
 
     def is_complex(self) -> bool:
-        return any(isinstance(point.factor, complex) for point in self.points) or (
-            self.weight is not None and self.weight.dtype.kind == "c"
-        )
+        for point in self.points:
+            if isinstance(point.factor, complex):
+                return True
+        return self.weight is not None and self.weight.dtype.kind == "c"
 
 
 def to_forms(constraints: Sequence[Constraint], domain: Sequence[float]) -> list[Form]:
@@ -111,28 +111,34 @@ class Equation:
         self.order, self.a, self.b = order, a, b
         self.half = 0.5 * b - 0.5 * a
         mantissa, exponent = math.frexp(self.half)
-        sizes = {k: decay.norms(fit.coef, 0, 1)[0] for k, fit in coeffs.items()}
-        present = [k for k in coeffs if sizes[k]]
+        dtype: type = float
+        present, longest, largest = [], 1, -math.inf
+        for k, fit in coeffs.items():
+            size, error = fit.sizes()
+            if size:
+                present.append((k, fit.coef, size, error))
+                longest = max(longest, len(fit.coef))
+                largest = max(largest, math.frexp(size)[1] - k * exponent)
+                dtype = complex if fit.coef.dtype.kind == "c" else dtype
         if gain is None:
-            largest = max([math.frexp(sizes[k])[1] - k * exponent for k in present], default=0)
-            if abs(largest) > 1000:
+            if present and abs(largest) > 1000:
                 raise ValueError(f"the coefficients on [{a}, {b}] overflow; rescale the problem")
-            gain = math.ldexp(mantissa**order, -largest)
-        self.gain = gain
+            gain = math.ldexp(mantissa**order, -int(largest) if present else 0)
+        self.gain, self.degree = gain, longest - 1
+        self.coefs = np.zeros((order + 1, longest), dtype)
         self.lengths = np.zeros(order + 1, np.int64)
-        is_complex = any(coeffs[k].coef.dtype.kind == "c" for k in present)
-        longest = max([len(coeffs[k].coef) for k in present], default=1)
-        self.coefs = np.zeros((order + 1, longest), complex if is_complex else float)
-        self.sizes = [0.0] * (order + 1)  # bounds of the coefficients' values
+        self.terms: dict[int, Array] = {}
+        self.sizes = sizes = [0.0] * (order + 1)  # bounds on the coefficients' values
         self.errors = [0.0] * (order + 1)
-        for k in present:
-            coef = coeffs[k].coef
+        for k, coef, size, error in present:
             factor = math.ldexp(gain, -k * exponent) / mantissa**k
-            self.lengths[k] = len(coef)
-            np.multiply(coef, factor, out=self.coefs[k, : len(coef)])
-            self.sizes[k], self.errors[k] = sizes[k] * factor, coeffs[k].error() * factor
-        self.terms = {k: self.coefs[k, : len(coeffs[k].coef)] for k in present}
-        self.degree = longest - 1
+            self.terms[k] = np.multiply(coef, factor, self.coefs[k, : len(coef)])
+            self.lengths[k], sizes[k], self.errors[k] = len(coef), size * factor, error * factor
+        lead = sizes[order] or 1e-300
+        #: A rough bound on the rate at which solutions vary, where the leading term is typical.
+        self.stiffness = max([(sizes[k] / lead) ** (1 / (order - k)) for k in range(order)])
+        #: The smallest size of the leading coefficient; 0 if it vanishes, to rounding.
+        self.least_leading = sizes[order] if self.lengths[order] <= 1 else self._least_leading()
 
     def altered(self, terms: Mapping[int, Array]) -> "Equation":
         """Return the equation with other coefficients, in the same units."""
@@ -157,24 +163,14 @@ class Equation:
             return self
         return self.altered({k: coef[: degree + 1] for k, coef in self.terms.items()})
 
-    @cached_property
-    def least_leading(self) -> float:
-        """The smallest size of the leading coefficient; 0 if it vanishes, to rounding."""
-        lead = self.terms.get(self.order, np.zeros(1))
-        bound = 2 * abs(lead[0]) - self.sizes[self.order]
-        if len(lead) == 1 or bound > 0.1 * abs(lead[0]):
-            return float(abs(lead[0]) if len(lead) == 1 else bound)
+    def _least_leading(self) -> float:
+        lead = self.terms[self.order]
+        if (bound := 2 * abs(lead[0]) - self.sizes[self.order]) > 0.1 * abs(lead[0]):
+            return float(bound)
         values = transforms.to_values(lead, transforms.fast_size(4 * len(lead) + 250))
         least = min(np.abs(values).min(), np.abs(evaluate(lead, np.array([-1.0, 0, 1]))).min())
         crosses = not lead.imag.any() and values.real.min() < 0 < values.real.max()
         return 0.0 if crosses or least < 8 * self.errors[self.order] else float(least)
-
-    @cached_property
-    def stiffness(self) -> float:
-        """A rough bound on the rate at which solutions vary, where the leading term is typical."""
-        m = self.order
-        lead = self.sizes[m] or 1e-300
-        return max([(self.sizes[k] / lead) ** (1 / (m - k)) for k in range(m)])
 
     def rates(self, t: Array) -> Array:
         """Return the m local exponents at each point: the roots of Σ a_k(t) rᵏ."""

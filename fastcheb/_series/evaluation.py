@@ -79,8 +79,8 @@ def end_values(coef: Array) -> tuple[complex, complex]:
 
 def sup_norm(coef: Array) -> float:
     """Return the largest value of a series, within a small factor."""
-    total = decay.norms(coef, 0, 1)[0]
+    total = decay.norms(coef)[0]
     if len(coef) <= _SHORT or not 0 < total < np.inf:
         return total
     values = transforms.to_values(coef, transforms.fast_size(len(coef)))
-    return float(max(decay.norms(values, 0, 1)[2], *map(abs, end_values(coef))))
+    return float(max(decay.norms(values)[2], *map(abs, end_values(coef))))

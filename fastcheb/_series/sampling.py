@@ -1,9 +1,4 @@
-"""From a function to a Chebyshev series, on grids that are refined until it is resolved.
-
-The rule follows Aurentz and Trefethen (2017) in looking for a plateau of the coefficients. It also
-asks whether rounding explains the plateau's height: if not, the plateau may be the trace of a
-feature that a finer grid will show.
-"""
+"""From a function to a Chebyshev series, on grids that are refined until it is resolved."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcheb_kernels import decay
+from fastcheb_kernels import decay, resolution
 
 from .._checks import EPS, Array, doubles, is_number, mismatch
 from . import transforms
@@ -20,12 +15,7 @@ from .evaluation import evaluate
 FIRST_GRID = 1152
 LAST_GRID = FIRST_GRID * 3**8
 _LAST_POINTWISE_GRID = FIRST_GRID * 3**6
-
-# Off every grid and without symmetry, so that no alias agrees with the function at all of them.
-_PROBES = np.array([-0.8342117095, -0.3170593361, 0.1482753189, 0.6913770243])
-# The constants below are empirical.
-_ROUNDING_MARGIN = 8  # a plateau so many times above the expected rounding is still explained
-_MOST_ROUNDING = 1e-3  # the highest plateau that rounding may explain, relative to the function
+_PROBES = np.array(resolution.PROBES)
 _POLISHED_TERMS = 8
 
 
@@ -35,45 +25,51 @@ class Fit(NamedTuple):
     coef: Array
     noise: float = 0.0
 
+    def sizes(self) -> tuple[float, float]:
+        """Return a bound on the values, and their typical error."""
+        total, spread, _ = decay.norms(self.coef)
+        return total, self.noise * math.sqrt(len(self.coef)) + EPS * spread
+
     def error(self) -> float:
         """Return the typical error of a value."""
-        return self.noise * math.sqrt(len(self.coef)) + EPS * decay.norms(self.coef, 0, 1)[1]
+        return self.sizes()[1]
 
 
 class Function:
     """A user's callable, made to map an array of points to finite doubles."""
 
     def __init__(self, function: Callable[..., Any], name: str) -> None:
-        self.name = name
+        self.name, self._result_name = name, "the result of " + name
         self.eps = EPS
         self.pointwise = False
         self._function = function
 
     def __call__(self, x: Array) -> Array:
         values = self.unchecked(x)
-        if not math.isfinite(decay.norms(values, 0, 1)[2]) or np.isnan(values).any():
+        if not math.isfinite(decay.norms(values)[2]):
             index = np.flatnonzero(~np.isfinite(values))[0]
             raise ValueError(
                 f"{self.name} must be finite, got {values[index]} at x = {x[index]:.17g}"
             )
         return values
 
+    @np.errstate(all="ignore")
     def unchecked(self, x: Array) -> Array:
         """Return the values, NaN and inf included."""
-        with np.errstate(all="ignore"):
-            result = None if self.pointwise else self._on_array(x)
-            if result is None:
-                self.pointwise = True
-                result = [self._on_number(point) for point in x.tolist()]
-        values = doubles(result, f"the result of {self.name}")
+        result = None if self.pointwise else self._on_array(x)
+        if result is None:
+            self.pointwise = True
+            result = [self._on_number(point) for point in x.tolist()]
+        values = doubles(result, self._result_name)
         if values.shape != x.shape:
             raise ValueError(
                 f"{self.name} must return one number for each point, got shape {values.shape} "
                 f"for {x.shape}"
             )
-        dtype = result.dtype if isinstance(result, np.ndarray) else np.asarray(result[0]).dtype
-        if dtype.kind in "fc" and dtype != values.dtype:
-            self.eps = max(self.eps, float(np.finfo(dtype).eps))
+        if values is not result:
+            dtype = result.dtype if isinstance(result, np.ndarray) else np.asarray(result[0]).dtype
+            if dtype.kind in "fc":
+                self.eps = max(self.eps, float(np.finfo(dtype).eps))
         return values
 
     def _on_array(self, x: Array) -> Any:
@@ -98,7 +94,7 @@ class Function:
         except ValueError as error:
             raise ValueError(f"{self.name} failed at x = {x:.17g}: {error}") from error
         if not is_number(result):
-            raise TypeError(mismatch(f"the result of {self.name}", "a number", result))
+            raise TypeError(mismatch(self._result_name, "a number", result))
         return result
 
 
@@ -126,27 +122,10 @@ class Trial(NamedTuple):
     values: Array
 
 
-def _polish(coef: Array, values: Array, points: Array, noise: float) -> Array:
-    """Round a short series correctly, so that x is exactly T_1: stiff problems feel the last bit."""
-    coef = coef + transforms.to_coefficients(values - evaluate(coef, points), len(coef))
-    sizes = np.abs(coef)
-    coef[sizes < max(4 * noise, EPS / 4 * sizes.max())] = 0
-    return coef
-
-
 def chop(coef: Array, peak: float, floor: float = 0.0) -> Fit:
-    """Cut an interpolant where it meets the plateau of its last eighth.
-
-    `peak` is its largest value, and `floor` an error in the values that is known to be there.
-    """
-    size = len(coef)
-    _, tail, spike = decay.norms(coef, size - size // 8, 1)
-    noise = tail / math.sqrt(max(size // 8, 1))
-    largest = decay.norms(coef, 0, 1)[2]
-    sure = max(2 * spike, 6 * noise, 2 * EPS * largest, floor / math.sqrt(size))
-    faint = max(5 * noise, EPS / 32 * largest, floor / math.sqrt(size))
-    keep = decay.cut_at_level(coef, sure, faint, max(EPS / 2 * peak, floor))
-    return Fit(coef[:keep].copy(), max(noise, decay.norms(coef, keep, 1)[2] / 4))
+    """Cut an interpolant whose largest value is `peak` where it meets its noise or `floor`."""
+    keep, noise = resolution.chop(coef, peak, floor)
+    return Fit(coef[:keep].copy(), noise)
 
 
 def trials(
@@ -161,31 +140,20 @@ def trials(
     values, probed = sampled[:size], sampled[size:]
     while True:
         coef = transforms.to_coefficients(values)
-        peak = decay.norms(values, 0, 1)[2]
-        plateau = decay.norms(coef, size - size // 8, 1)[1] * 2  # as an error in the values
-        allowed = max(_ROUNDING_MARGIN * function.eps * peak, floor)
-        if allowed < plateau < _MOST_ROUNDING * peak:
-            slope = decay.roughness(values, points, peak) * peak
-            allowed += _ROUNDING_MARGIN * function.eps * jitter(a, b) * slope
-        resolved = plateau <= allowed and (
-            # A plateau must be flat, unless it is too low to matter.
-            plateau <= max(EPS / 4 * peak, floor)
-            or decay.norms(coef[: size - size // 8], size - size // 6, 1)[1] < 1.2 * plateau
+        keep, noise = resolution.assess(
+            coef, values, points, probed, function.eps, jitter(a, b), floor
         )
-        if resolved:
-            fit = chop(coef, peak, floor)
-            misfit = decay.norms(evaluate(fit.coef, _PROBES) - probed, 0, 1)[2]
-            resolved = misfit <= 30 * max(allowed, fit.error())
-        if not resolved:
-            fit = Fit(coef, plateau)
-        elif len(fit.coef) <= _POLISHED_TERMS:
-            fit = Fit(_polish(fit.coef, values, points, fit.noise), fit.noise)
-        yield Trial(fit, resolved, values)
+        if keep:
+            coef = coef[:keep].copy()
+            if keep <= _POLISHED_TERMS:
+                resolution.polish(coef, values.copy(), points, noise, np.empty((keep + 1, size)))
+        yield Trial(Fit(coef, noise), keep > 0, values)
         size *= 3
         if size > (_LAST_POINTWISE_GRID if function.pointwise else LAST_GRID):
             return
         points = transforms.plan(size).points
         fresh = function(to_domain(np.concatenate([points[0::3], points[1::3]]), a, b))
+        probed = probed.astype(np.result_type(probed, fresh))
         old, values = values, np.empty(size, np.result_type(values, fresh))
         values[0::3], values[1::3], values[2::3] = fresh[: len(old)], fresh[len(old) :], old[::-1]
 
@@ -201,5 +169,5 @@ def restrict(fit: Fit, domain: tuple[float, float], a: float, b: float) -> Fit:
     low, high = (a - domain[0]) / half - 1, 1 - (domain[1] - b) / half
     values = evaluate(fit.coef, points * ((b - a) / (2 * half)) + (0.5 * low + 0.5 * high))
     error = fit.error()
-    part = chop(transforms.to_coefficients(values), decay.norms(values, 0, 1)[2], error / 2)
+    part = chop(transforms.to_coefficients(values), decay.norms(values)[2], error / 2)
     return Fit(part.coef, max(part.noise, error / math.sqrt(len(part.coef))))

@@ -20,7 +20,14 @@ except ImportError:
     pyfftw = None
 
 _PLAN_POINTS = 2**22  # a thread keeps plans for so many points (32 bytes each), and the newest
-_local = threading.local()
+
+
+class _Local(threading.local):
+    def __init__(self) -> None:
+        self.plans: dict[int, Plan] = {}  # the one used last comes last
+
+
+_local = _Local()
 
 
 def fast_size(n: int) -> int:
@@ -88,7 +95,7 @@ class Plan:
 
 def plan(size: int) -> Plan:
     """Return this thread's plan for `size`."""
-    plans: dict[int, Plan] = _local.__dict__.setdefault("plans", {})
+    plans = _local.plans
     found = plans.pop(size, None)
     if found is None:
         while plans and sum(plans) + size > _PLAN_POINTS and sum(plans) > size:
@@ -109,18 +116,18 @@ def by_parts(function: Any, v: Array) -> Array:
 
 def to_values(coef: Array, size: int) -> Array:
     """Return the values on the grid of `size` of a series with at most so many terms."""
-    return by_parts(lambda part: plan(size).synthesize(part).copy(), coef)
+    if coef.dtype.kind == "c":
+        return by_parts(lambda part: to_values(part, size), coef)
+    return plan(size).synthesize(coef).copy()
 
 
 def to_coefficients(values: Array, count: int | None = None) -> Array:
     """Return the first `count` coefficients, or all, of the interpolant on the grid."""
+    if values.dtype.kind == "c":
+        return by_parts(lambda part: to_coefficients(part, count), values)
     transform = plan(len(values))
-
-    def analyze(part: Array) -> Array:
-        transform.values[:] = part
-        return transform.analyze(count or len(part))
-
-    return by_parts(analyze, values)
+    transform.values[:] = values
+    return transform.analyze(count or len(values))
 
 
 def grid_order(size: int) -> Array:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Kernel: TypeAlias = Callable[..., Any]
 
+EPS = 2.0**-52
+
 # Serial and without the GIL: Numba's own thread pools abort on concurrent entry or after a fork.
 # No reference counting, since no kernel allocates. Never `nnan` or `ninf`, which break NaN checks.
 _OPTIONS: dict[str, Any] = {

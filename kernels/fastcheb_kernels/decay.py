@@ -3,28 +3,30 @@
 import math
 
 from .compile import Array, kernel, reduction
-from .simd import flat, magnitude
+from .simd import flat, from_bits, magnitude, to_bits
 
 
 @reduction
-def norms(v: Array, start: int, step: int) -> tuple[float, float, float]:
-    """Return the 1-, 2- and maximum norm of ``v.flat[start::step]``, within √2 if complex.
+def norms(v: Array) -> tuple[float, float, float]:
+    """Return the 1-, 2- and maximum norm of `v`, within √2 if it is complex.
 
-    The 1-norm is finite only if every entry is. The 2-norm neither overflows nor underflows.
+    The maximum is finite if and only if every entry is. The 2-norm is safe at any scale.
     """
     source = flat(v)
-    count = (v.size - start + step - 1) // step
-    total = peak = squares = 0.0
-    for i in range(count):
-        size = magnitude(source[start + i * step])
+    total = squares = 0.0
+    top = 0
+    for i in range(v.size):
+        size = magnitude(source[i])
         total += size
         squares += size * size
-        peak = size if size > peak else peak
+        bits = to_bits(size)
+        top = bits if bits > top else top
+    peak = from_bits(top)
     if 1e-140 < peak < 1e140 or peak == 0.0:
         return total, math.sqrt(squares), peak
     squares = 0.0
-    for i in range(count):
-        size = magnitude(source[start + i * step]) / peak
+    for i in range(v.size):
+        size = magnitude(source[i]) / peak
         squares += size * size
     return total, peak * math.sqrt(squares), peak
 

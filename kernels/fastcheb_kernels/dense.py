@@ -29,3 +29,14 @@ def equilibrate(matrix: Array, scales: Array) -> None:
         scales[i] = scale = 1.0 / binade(total) if 1e-300 < total < 1e300 else 1.0
         for j in range(columns):
             p[i * columns + j] *= scale
+
+
+@reduction
+def apply_rows(rows: Array, v: Array, out: Array) -> None:
+    """Set `out` to a few long rows times `v`. BLAS would wake its threads for this."""
+    a, x, pitch = flat(rows), flat(v), rows.shape[1]
+    for i in range(rows.shape[0]):
+        total = 0.0 * a[0] * x[0]
+        for j in range(v.size):
+            total += a[i * pitch + j] * x[j]
+        out[i] = total

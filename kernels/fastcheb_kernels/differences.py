@@ -4,11 +4,10 @@ For c arguments at N points, the call takes 2c + 1 blocks of N points: the point
 each argument moved by a small step, then each moved by a large one.
 """
 
-from .compile import Array, kernel
+from .compile import EPS, Array, kernel
 from .simd import flat, magnitude
 
 _SMALL, _LARGE = 2.0**-26, 2.0**20  # times the size of the argument
-_EPS = 2.0**-52
 
 
 @kernel
@@ -62,7 +61,7 @@ def quotients(values: Array, sizes: Array, out: Array, peaks: Array, noises: Arr
         terms += peak * sizes[k]
     for k in range(count):
         at, scale = (1 + count + k) * n, 1.0 / (_LARGE * sizes[k])
-        noises[k] = 4.0 * _EPS * terms / (_SMALL * sizes[k])
+        noises[k] = 4.0 * EPS * terms / (_SMALL * sizes[k])
         agree = 0
         for i in range(n):
             agree += magnitude((f[at + i] - f[i]) * scale - target[k * n + i]) <= noises[k]
@@ -71,5 +70,5 @@ def quotients(values: Array, sizes: Array, out: Array, peaks: Array, noises: Arr
             for i in range(n):
                 target[k * n + i] = (f[at + i] - f[i]) * scale
                 peak = max(peak, magnitude(target[k * n + i]))
-            peaks[k], noises[k] = peak, noises[k] * (_SMALL / _LARGE) + 4.0 * _EPS * peak
+            peaks[k], noises[k] = peak, noises[k] * (_SMALL / _LARGE) + 4.0 * EPS * peak
     return terms + 0.0 * check

@@ -92,12 +92,18 @@ def interpolate(grid: Array, window: Array, x: Array, a: float, b: float, out: A
 def add_point_row(t: float, deriv: int, factor: complex, out: Array) -> None:
     """Add `factor` times the `deriv`-th derivative of T_j at `t` to ``out[j]``, in O(len(out))."""
     row = flat(out)
-    if abs(t) == 1.0:
+    if abs(t) == 1.0 and deriv == 0:
+        for j in range(out.size):
+            row[j] += factor * (t if j & 1 else 1.0)
+    elif abs(t) == 1.0:
+        divisor = 1.0
+        for k in range(deriv):
+            divisor *= 2.0 * k + 1.0
         for j in range(deriv, out.size):
             value = t if (j + deriv) & 1 else 1.0
             for k in range(deriv):
-                value *= (j * j - k * k) / (2.0 * k + 1.0)
-            row[j] += factor * value
+                value *= j * j - k * k
+            row[j] += factor * (value / divisor)
     elif deriv == 0:
         last, value = t, 1.0
         for j in range(out.size):

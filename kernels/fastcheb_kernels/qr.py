@@ -17,9 +17,10 @@ column in time and O(w + m) in memory; a solve costs O(w + m).
 """
 
 import math
+from functools import cache
 
-from .compile import Array, helper, kernel
-from .simd import LANES, axpy, binade, flat, flush, load, magnitude, store, times, zeros
+from .compile import Array, Kernel, helper, kernel
+from .simd import LANES, axpy, binade, flat, flush, load, magnitude, reciprocal, store, times, zeros
 
 _FLUSH_PERIOD = 16
 _PANEL = 4 * LANES
@@ -52,106 +53,126 @@ def _reflect(v: Array, first: int, lower: int, y: Array, at: int, tau: complex) 
         store(y, at + i * LANES, axpy(v[first + i], dot, load(y, at + i * LANES)))
 
 
-@kernel
-def factor(
-    band: Array,
-    dense: Array,
-    scales: Array,
-    first: int,
-    window: Array,
-    reflectors: Array,
-    triangle: Array,
-) -> int:
-    """Take in the rows from `first` on. Return the first column with a zero pivot, or -1.
+def window_stride(width: int, rank: int) -> int:
+    """Return the length of a row of the window of `factor_kernel`."""
+    return -(-(width + rank) // LANES) * LANES
 
-    `window`, zero at the start, carries the l unfinished rows from call to call, in rows 1 to l
-    of l + 2. Column j of the matrix lives in slot j mod w, and the fill follows, padded to a
-    multiple of LANES. Each update writes one row higher, which moves the window along.
-    """
-    rows, rank, columns = scales.size, dense.shape[0], dense.shape[1]
-    lower, width, stride = reflectors.shape[1] - 1, band.shape[0], window.shape[1]
-    a, b, win, v, out = flat(band), flat(dense), flat(window), flat(reflectors), flat(triangle)
-    pitch, last = band.shape[1], (lower + 1) * stride
-    slot = (first - lower) % width
-    singular = -1
-    for step in range(rows):
-        row, column = first + step, first + step - lower
-        scale = scales[step]
-        for c in range(width):
-            here = slot + c - width if slot + c >= width else slot + c
-            win[last + here] = scale * a[c * pitch + step]
-        if row < rank:
-            for c in range(-column, width):
-                win[last + (slot + c) % width] = scale * b[row * columns + column + c]
-        for q in range(rank):
-            win[last + width + q] = scale if q == row else 0.0
 
-        at = step * (lower + 1)
-        head = win[stride + slot]
-        tail = 0.0
-        for i in range(2, lower + 2):
-            entry = win[i * stride + slot]
-            tail += (entry * entry.conjugate()).real
-        norm = math.sqrt((head * head.conjugate()).real + tail)
-        if column < 0 or norm == 0.0:
-            if column >= 0 and singular < 0:
-                singular = column
-            tau, inverse, pivot = 0.0 * head, 0.0 * head, 0.0
-        else:
-            beta = -math.copysign(norm, head.real)
-            gap = head - beta
-            pivot = 1.0 / beta
-            tau = -gap.conjugate() * pivot
-            inverse = gap.conjugate() * (1.0 / (gap * gap.conjugate()).real)
-        v[at] = tau
-        for i in range(1, lower + 1):
-            v[at + i] = win[(i + 1) * stride + slot] * inverse
+@cache
+def factor_kernel(known_lower: int = 0, known_width: int = 0, known_rank: int = 0) -> Kernel:
+    """Return the kernel for any shape or, nearly twice as fast if it is narrow, for a known one."""
+    known_stride = window_stride(known_width, known_rank)
 
-        # Four independent sums at a time hide the latency of a wide band's long dot products.
-        panels = stride - stride % _PANEL
-        for c in range(0, panels, _PANEL):
-            c1, c2, c3 = c + LANES, c + 2 * LANES, c + 3 * LANES
-            d0, d1 = load(win, stride + c), load(win, stride + c1)
-            d2, d3 = load(win, stride + c2), load(win, stride + c3)
-            for i in range(1, lower + 1):
-                weight, old = v[at + i].conjugate(), (i + 1) * stride
-                d0, d1 = axpy(weight, load(win, old + c), d0), axpy(weight, load(win, old + c1), d1)
-                d2 = axpy(weight, load(win, old + c2), d2)
-                d3 = axpy(weight, load(win, old + c3), d3)
-            d0, d1, d2, d3 = times(-tau, d0), times(-tau, d1), times(-tau, d2), times(-tau, d3)
-            for i in range(lower + 1):
-                weight, new = v[at + i] if i else 1.0, i * stride
-                store(win, new + c, axpy(weight, d0, load(win, new + stride + c)))
-                store(win, new + c1, axpy(weight, d1, load(win, new + stride + c1)))
-                store(win, new + c2, axpy(weight, d2, load(win, new + stride + c2)))
-                store(win, new + c3, axpy(weight, d3, load(win, new + stride + c3)))
-        for c in range(panels, stride, LANES):
-            top = load(win, stride + c)
-            dot = top
-            for i in range(1, lower + 1):
-                dot = axpy(v[at + i].conjugate(), load(win, (i + 1) * stride + c), dot)
-            dot = times(-tau, dot)
-            store(win, c, axpy(1.0, dot, top))
-            for i in range(1, lower + 1):
-                store(win, i * stride + c, axpy(v[at + i], dot, load(win, (i + 1) * stride + c)))
+    def factor(
+        band: Array,
+        dense: Array,
+        scales: Array,
+        first: int,
+        window: Array,
+        reflectors: Array,
+        triangle: Array,
+    ) -> int:
+        """Take in the rows from `first` on. Return the first column with a zero pivot, or -1.
 
-        at = step * (width + rank)
-        out[at] = pivot
-        for c in range(1, width):
-            out[at + c] = win[slot + c - width if slot + c >= width else slot + c]
-        for q in range(rank):
-            out[at + width + q] = win[width + q]
-        # The freed slot takes the next column, which so far only the fill described.
-        for i in range(stride, last, stride):
-            entry = 0.0 * head
+        `window`, zero at the start, carries the l unfinished rows from call to call, in rows 1 to l
+        of l + 2. Column j of the matrix lives in slot j mod w, and the fill follows, padded to a
+        multiple of LANES. Each update writes one row higher, which moves the window along.
+        """
+        rows, rank, columns = scales.size, dense.shape[0], dense.shape[1]
+        lower, width, stride = reflectors.shape[1] - 1, band.shape[0], window.shape[1]
+        if known_lower:
+            lower, width, rank, stride = known_lower, known_width, known_rank, known_stride
+        a, b, win, v, out = flat(band), flat(dense), flat(window), flat(reflectors), flat(triangle)
+        pitch, last = band.shape[1], (lower + 1) * stride
+        slot = (first - lower) % width
+        singular = -1
+        for step in range(rows):
+            row, column = first + step, first + step - lower
+            scale = scales[step]
+            for c in range(width):
+                here = slot + c - width if slot + c >= width else slot + c
+                win[last + here] = scale * a[c * pitch + step]
+            if row < rank:
+                for c in range(-column, width):
+                    win[last + (slot + c) % width] = scale * b[row * columns + column + c]
             for q in range(rank):
-                entry += win[i + width + q] * b[q * columns + column + width]
-            win[i + slot] = entry
-        slot = slot + 1 if slot + 1 < width else 0
-        if row % _FLUSH_PERIOD == 0:
-            for i in range(stride, last, LANES):
-                store(win, i, flush(load(win, i)))
-    return singular
+                win[last + width + q] = scale if q == row else 0.0
+
+            at = step * (lower + 1)
+            head = win[stride + slot]
+            tail = 0.0
+            for i in range(2, lower + 2):
+                entry = win[i * stride + slot]
+                tail += (entry * entry.conjugate()).real
+            norm = math.sqrt((head * head.conjugate()).real + tail)
+            if column < 0 or norm == 0.0:
+                if column >= 0 and singular < 0:
+                    singular = column
+                tau, inverse, pivot = 0.0 * head, 0.0 * head, 0.0
+            else:
+                beta = -math.copysign(norm, head.real)
+                gap = head - beta
+                pivot = 1.0 / beta
+                tau = -gap.conjugate() * pivot
+                inverse = reciprocal(gap)
+            v[at] = tau
+            for i in range(1, lower + 1):
+                v[at + i] = win[(i + 1) * stride + slot] * inverse
+
+            # Four independent sums at a time hide the latency of a wide band's long dot products.
+            panels = stride - stride % _PANEL
+            for c in range(0, panels, _PANEL):
+                c1, c2, c3 = c + LANES, c + 2 * LANES, c + 3 * LANES
+                d0, d1 = load(win, stride + c), load(win, stride + c1)
+                d2, d3 = load(win, stride + c2), load(win, stride + c3)
+                for i in range(1, lower + 1):
+                    weight, old = v[at + i].conjugate(), (i + 1) * stride
+                    d0, d1 = (
+                        axpy(weight, load(win, old + c), d0),
+                        axpy(weight, load(win, old + c1), d1),
+                    )
+                    d2 = axpy(weight, load(win, old + c2), d2)
+                    d3 = axpy(weight, load(win, old + c3), d3)
+                d0, d1, d2, d3 = times(-tau, d0), times(-tau, d1), times(-tau, d2), times(-tau, d3)
+                for i in range(lower + 1):
+                    weight, new = v[at + i] if i else 1.0, i * stride
+                    store(win, new + c, axpy(weight, d0, load(win, new + stride + c)))
+                    store(win, new + c1, axpy(weight, d1, load(win, new + stride + c1)))
+                    store(win, new + c2, axpy(weight, d2, load(win, new + stride + c2)))
+                    store(win, new + c3, axpy(weight, d3, load(win, new + stride + c3)))
+            for c in range(panels, stride, LANES):
+                top = load(win, stride + c)
+                dot = top
+                for i in range(1, lower + 1):
+                    dot = axpy(v[at + i].conjugate(), load(win, (i + 1) * stride + c), dot)
+                dot = times(-tau, dot)
+                store(win, c, axpy(1.0, dot, top))
+                for i in range(1, lower + 1):
+                    store(
+                        win, i * stride + c, axpy(v[at + i], dot, load(win, (i + 1) * stride + c))
+                    )
+
+            at = step * (width + rank)
+            out[at] = pivot
+            for c in range(1, width):
+                out[at + c] = win[slot + c - width if slot + c >= width else slot + c]
+            for q in range(rank):
+                out[at + width + q] = win[width + q]
+            # The freed slot takes the next column, which so far only the fill described.
+            for i in range(stride, last, stride):
+                entry = 0.0 * head
+                for q in range(rank):
+                    entry += win[i + width + q] * b[q * columns + column + width]
+                win[i + slot] = entry
+            slot = slot + 1 if slot + 1 < width else 0
+            if row % _FLUSH_PERIOD == 0:
+                for i in range(stride, last, LANES):
+                    store(win, i, flush(load(win, i)))
+        return singular
+
+    # Cached kernels of one name can clash when they are loaded together.
+    factor.__qualname__ = f"factor_{known_lower}_{known_width}_{known_rank}"
+    return kernel(factor)
 
 
 @kernel

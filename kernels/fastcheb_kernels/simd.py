@@ -10,6 +10,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
+from .compile import helper
+
 LANES = 4
 
 _DOUBLE = ir.DoubleType()
@@ -71,6 +73,16 @@ def zeros(_: Any, pointer: Any) -> Any:
     """Return a vector of zeros of the type that `pointer` points at."""
     vector = _Vector(pointer.dtype)
     return vector(pointer), lambda *_: vector.llvm(None)
+
+
+@intrinsic
+def splat(_: Any, number: Any, pointer: Any) -> Any:
+    """Return a vector of the type that `pointer` points at, with a real `number` in every lane."""
+    vector = _Vector(pointer.dtype)
+    unit = vector.llvm(([1.0, 0.0] if vector.llvm.count > LANES else [1.0]) * LANES)
+    return vector(types.float64, pointer), lambda _, builder, __, args: _product(
+        builder, args[0], unit
+    )
 
 
 @intrinsic
@@ -173,12 +185,37 @@ def real(_: Any, index: Any) -> Any:
 
 
 @intrinsic
-def binade(_: Any, number: Any) -> Any:
+def to_bits(_: Any, number: Any) -> Any:
+    """Read a size as an integer. Their maximum vectorises, keeps the order, and puts NaN on top."""
+    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(
+        args[0], ir.IntType(64)
+    )
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    """Undo `to_bits`."""
+    return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(
+        args[0], _DOUBLE
+    )
+
+
+@helper
+def binade(number: float) -> float:
     """Return the largest power of two that is at most a positive, normal `number`."""
+    return from_bits(to_bits(number) & (0x7FF << 52))
 
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        bits = ir.IntType(64)
-        exponent = builder.and_(builder.bitcast(args[0], bits), bits(0x7FF << 52))
-        return builder.bitcast(exponent, _DOUBLE)
 
-    return types.float64(types.float64), generate
+@intrinsic
+def reciprocal(_: Any, number: Any) -> Any:
+    """Return 1 / `number` by one real division; a complex one must be safe to square."""
+
+    def invert(z: complex) -> complex:
+        return z.conjugate() * (1.0 / (z.real * z.real + z.imag * z.imag))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if args[0].type == _DOUBLE:
+            return builder.fdiv(_DOUBLE(1.0), args[0])
+        return context.compile_internal(builder, invert, signature, args)
+
+    return number(number), generate

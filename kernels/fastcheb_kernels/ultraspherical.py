@@ -1,7 +1,7 @@
 """The conversion operators S_k and the differentiation operators D_k, applied in O(n)."""
 
 from .compile import Array, helper, kernel
-from .simd import LANES, axpy, flat, load, real, store, times, weigh
+from .simd import LANES, axpy, flat, load, real, splat, store, times, weigh, zeros
 
 
 @helper
@@ -40,26 +40,44 @@ def convert_transposed(k: int, v: Array) -> None:
 
 
 @kernel
-def add_derivatives(u: Array, weights: Array, work: Array, out: Array) -> None:
-    """Add S_{m-1}…S_0 work + Σ_k weights[k] · S_{m-1}…S_k D_k u to `out`, in O(mn).
+def add_derivatives(
+    u: Array, weights: Array, noise: Array, level: float, count: int, work: Array, out: Array
+) -> None:
+    """Add S_{m-1}…S_0 f + Σ_k weights[k] · S_{m-1}…S_k D_k u to `out`, lane by lane, in O(mn).
 
-    All arrays have LANES columns. `weights` has m + 1 rows, `out` at least as many as `u`, and
-    `work`, which is spoilt, two more than `u`, with zeros there.
+    f is `level` times the first `count` rows of `noise`, which repeats after a power of two. All
+    arrays have LANES columns. `weights` has m + 1 rows, `out` at least as many as `u`, and `work`
+    more than 2m, since each conversion looks two rows ahead.
     """
-    source, factors, total, target = flat(u), flat(weights), flat(work), flat(out)
-    n = u.shape[0]
-    for j in range(0, n * LANES, LANES):
-        store(total, j, weigh(load(factors, 0), load(source, j), load(total, j)))
-    for k in range(1, weights.shape[0]):
-        weight = times(derivative_factor(k), load(factors, k * LANES))
-        here, ahead = conversion_entry(k - 1, 0), conversion_entry(k - 1, 1)
-        for j in range(n):
-            beyond = conversion_entry(k - 1, j + 2)
-            row = times(here, load(total, j * LANES))
-            row = axpy(-beyond, load(total, (j + 2) * LANES), row)
-            if j + k < n:
-                row = weigh(times(real(j + k), weight), load(source, (j + k) * LANES), row)
-            store(total, j * LANES, row)
-            here, ahead = ahead, beyond
-    for j in range(0, n * LANES, LANES):
-        store(target, j, axpy(1.0, load(total, j), load(target, j)))
+    source, factors, random = flat(u), flat(weights), flat(noise)
+    total, target = flat(work), flat(out)
+    n, order = u.shape[0], weights.shape[0] - 1
+    block = work.shape[0] - 2 * order
+    for start in range(0, n, block):
+        rows = min(block, n - start) + 2 * order
+        for r in range(rows):
+            j = start + r
+            row = times(
+                level if j < count else 0.0, load(random, (j & (noise.shape[0] - 1)) * LANES)
+            )
+            term = load(source, j * LANES) if j < n else zeros(source)
+            store(
+                total,
+                r * LANES,
+                weigh(load(factors, 0), term, weigh(row, splat(1.0, source), zeros(source))),
+            )
+        for k in range(1, order + 1):
+            weight = times(derivative_factor(k), load(factors, k * LANES))
+            here, ahead = conversion_entry(k - 1, start), conversion_entry(k - 1, start + 1)
+            for r in range(rows - 2 * k):
+                j, beyond = start + r, conversion_entry(k - 1, start + r + 2)
+                term = axpy(
+                    -beyond, load(total, (r + 2) * LANES), times(here, load(total, r * LANES))
+                )
+                if j + k < n:
+                    term = weigh(times(real(j + k), weight), load(source, (j + k) * LANES), term)
+                store(total, r * LANES, term)
+                here, ahead = ahead, beyond
+        for r in range(rows - 2 * order):
+            at = (start + r) * LANES
+            store(target, at, axpy(1.0, load(total, r * LANES), load(target, at)))

@@ -12,7 +12,6 @@ from ..._problem.pieces import Form, equations, localize
 from ..._series import operators
 from ..adaptive import MAIN
 from ..direct import Mesh
-from ..estimate import right_hand_sides
 from ..factors import generic
 from ..options import Options
 
@@ -58,7 +57,7 @@ class Pencil:
         """Return the sizes that resolve solutions of L u = shift M u, and why not, if they fail."""
         factors = self._mesh(shift, None).factors()
         sources = [np.ones(1)] * len(self._stiff)
-        b, _ = right_hand_sides(factors, sources, [0.0] * self.order)
+        b = factors.data(sources, [0.0] * self.order)
         with np.errstate(all="ignore"):  # the shift may be an eigenvalue
             _, failure = factors.first_solve(b, Options(tol=1e-12, max_n=max_n))
         return factors.sizes, failure

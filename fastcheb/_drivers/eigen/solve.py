@@ -22,9 +22,9 @@ from ..._problem.pieces import all_points, to_forms
 from ..._series.piecewise import Piecewise, join
 from ..._series.series import Series
 from ..direct import require_independent
+from ..results import HALF_THE_DIGITS
 from .functions import normalized
 from .pencil import Pencil
-from ..results import HALF_THE_DIGITS
 
 # The constants below are empirical.
 _GROWTH = 1.35

@@ -20,7 +20,6 @@ from ..._series.sampling import Fit
 from .. import costs, splitting
 from ..adaptive import MAIN
 from ..direct import Mesh
-from ..estimate import right_hand_sides
 from ..options import Options
 from .newton import Iterate, norm
 from .pointwise import Pointwise
@@ -84,9 +83,9 @@ class BandedSteps:
     def _solve(self, residual: list[Fit], missed: list[complex]) -> Iterate:
         factors = self._mesh.factors()
         fits = Datum("equation", self._points, residual).on(self._mesh.points)
-        b, unit = right_hand_sides(factors, [fit.coef for fit in fits], missed)
+        b = factors.data([fit.coef for fit in fits], missed, probed=False)
         z, failure = factors.first_solve(b, self._options)
-        step = [part[:, MAIN] * -unit for part in z]
+        step = [part[:, MAIN] * -b.unit for part in z]
         if not math.isfinite(norm(step)):
             raise ZeroPivotError
         if failure:

@@ -45,7 +45,7 @@ def _tables(order: int, n: int) -> tuple[Array, Array, Array]:
 
 
 def _tail(coef: Array) -> float:
-    return float(decay.norms(coef, len(coef) - _TAIL, 1)[2])
+    return float(decay.norms(coef[len(coef) - _TAIL :])[2])
 
 
 class DenseSteps:
@@ -74,7 +74,7 @@ class DenseSteps:
 
     def _solve(self, coef: Array, residual: Array) -> Array:
         step = self._lu.solve(np.concatenate([self._values - self._rows @ coef, -residual]))
-        if not math.isfinite(decay.norms(step, 0, 1)[0]):
+        if not math.isfinite(decay.norms(step)[0]):
             raise FloatingPointError
         return step
 
@@ -88,7 +88,7 @@ class DenseSteps:
             dense.combine_rows(slopes * self._units, self._basis, matrix[len(self._rows) :])
             self._lu = DenseLU(matrix)
             step = self._solve(coef, residual)
-            if self._is_resolved(coef + step, decay.norms(step, 0, 1)[1]):
+            if self._is_resolved(coef + step, decay.norms(step)[1]):
                 return [step]
             self._resize(n + 1)
 
@@ -96,7 +96,7 @@ class DenseSteps:
         return [self._solve(u[0], self._piece.values(self._x.copy(), self._derivatives(u[0])))]
 
     def _is_resolved(self, coef: Array, step_size: float) -> bool:
-        return _tail(coef) <= _STEP_TOL * step_size + EPS * decay.norms(coef, 0, 1)[1]
+        return _tail(coef) <= _STEP_TOL * step_size + EPS * decay.norms(coef)[1]
 
     def can_keep(self, u: Iterate, size: float, ratio: float) -> bool:
         if not self._is_resolved(u[0], size * min(1.0, ratio / _STEP_TOL)):
@@ -112,8 +112,8 @@ class DenseSteps:
         values, terms = piece.sample(coef, piece.grid_for(coef, fine=True))
         rows = self._rows[:, : len(coef)]
         missed = np.abs(self._values - rows @ coef) + EPS * (np.abs(rows) @ np.abs(coef))
-        missed += [form.error() * decay.norms(coef, 0, 1)[0] for form in self._forms]
-        b = self._probes * (decay.norms(values, 0, 1)[2] + EPS * terms)
+        missed += [form.error() * decay.norms(coef)[0] for form in self._forms]
+        b = self._probes * (decay.norms(values)[2] + EPS * terms)
         b[: len(missed)] = self._probes[: len(missed)] * missed[:, None]
         responses = np.abs(self._lu.solve(b))
         sizes = responses.sum(axis=0)

@@ -46,7 +46,7 @@ class StalledError(ArithmeticError):
 
 def norm(u: Iterate) -> float:
     """Return the 2-norm of all the coefficients."""
-    return math.hypot(*[decay.norms(coef, 0, 1)[1] for coef in u])
+    return math.hypot(*[decay.norms(coef)[1] for coef in u])
 
 
 def moved(u: Iterate, step: Iterate, share: float = 1.0) -> Iterate:

@@ -78,13 +78,17 @@ class Pointwise:
         x, derivatives = self._on_grid(coef, size)
         terms = sum(
             [
-                peak * decay.norms(derivatives[k], 0, 1)[2]
+                peak * decay.norms(derivatives[k])[2]
                 for k, peak in enumerate(self._peaks.tolist())
                 if peak
             ]
         )
+        if terms:  # x is rounded too, and the terms vary about as fast as u does
+            u, t = derivatives[0], transforms.plan(size).points
+            slope = decay.roughness(u, t, decay.norms(u)[2] or 1.0)
+            terms *= 1 + jitter(self.a, self.b) * slope / 8
         values = self.values(x, derivatives)
-        if not math.isfinite(decay.norms(values, 0, 1)[0]):
+        if not math.isfinite(decay.norms(values)[0]):
             raise NotFiniteError(float(x[np.isfinite(values).argmin()]))
         return values, terms
 
@@ -98,9 +102,9 @@ class Pointwise:
         size, plateaus = self.grid_for(coef, fine=fine), [math.inf, math.inf]
         while size <= MAX_NONLINEAR_GRID:
             values, terms = self.sample(coef, size)
-            series, peak = transforms.to_coefficients(values), decay.norms(values, 0, 1)[2]
-            rounding = EPS * (terms + peak) * max(1.0, jitter(self.a, self.b) / 8)
-            plateau = 2 * decay.norms(series, size - size // 8, 1)[1]
+            series, peak = transforms.to_coefficients(values), decay.norms(values)[2]
+            rounding = EPS * (terms + peak)
+            plateau = 2 * decay.norms(series[size - size // 8 :])[1]
             # Noise keeps its size on a finer grid, while the trace of a kink or a jump does not.
             noisy = plateau < _MOST_NOISE * terms and 0.8 * max(plateaus[-2:]) < plateau
             if noisy or plateau <= max(_RESIDUAL_TOL * peak, 4 * rounding):

@@ -19,10 +19,10 @@ from ..._problem.solution import Progress, Solution
 from ..._series import operators
 from ..._series.sampling import Fit
 from ..direct import require_independent
-from .pointwise import NotFiniteError
-from .search import Search
 from ..options import check_options
 from ..results import checked
+from .pointwise import NotFiniteError
+from .search import Search
 
 
 def _low_polynomial(

@@ -1,0 +1,48 @@
+"""Memory for factors that grow, at few page faults: a fault costs as much as factoring its page."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+
+_SMALL = 2**17
+_SLABS_FROM = 6 * 2**20
+
+
+@cache
+def _keep_freed_pages() -> None:
+    """Free one large block, after which glibc reuses freed memory up to that size."""
+    np.empty(30 * 2**20, np.uint8)
+
+
+class Arena:
+    """Hands out arrays. Once they add up, it cuts them from slabs that NumPy maps as huge pages."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self._dtype, self._used = dtype, 0
+        self._slab: Array | None = None
+
+    def empty(self, shape: tuple[int, int]) -> Array:
+        """Return an array that is not initialised."""
+        size = math.prod(shape)
+        self._used += size * self._dtype.itemsize
+        if self._used < _SLABS_FROM:
+            if self._used > _SMALL:
+                _keep_freed_pages()
+            return np.empty(shape, self._dtype)
+        if self._slab is None or len(self._slab) < size:
+            spare = min(max(self._used // 2, _SLABS_FROM), 2**27) // self._dtype.itemsize
+            self._slab = np.empty(size + spare, self._dtype)
+        array, self._slab = self._slab[:size].reshape(shape), self._slab[size:]
+        return array
+
+    def keep(self, array: Array) -> Array:
+        """Return `array`, or a copy in a slab, so that its own memory can serve the next one."""
+        if self._slab is None:
+            return array
+        copy = self.empty(array.shape)
+        copy[:] = array
+        return copy

@@ -1,0 +1,40 @@
+"""Into and out of the arrays whose LANES columns ride through a solve together.
+
+Lane 0 holds the problem, lanes 1 and 2 perturbed copies of it, and lane 3 a probe of its own.
+"""
+
+from .compile import Array, kernel
+from .simd import LANES, flat, from_bits, magnitude, to_bits
+
+
+@kernel
+def fill(main: Array, probe: Array, start: int, stop: int, y: Array) -> None:
+    """Set rows `start` to `stop` of `y` from two right-hand sides, which end in implied zeros."""
+    b, p, target = flat(main), flat(probe), flat(y)
+    for i in range(start * LANES, stop * LANES):
+        target[i] = 0.0
+    for i in range(start, min(stop, main.size)):
+        target[i * LANES] = target[i * LANES + 1] = target[i * LANES + 2] = b[i]
+    for i in range(start, min(stop, probe.size)):
+        target[i * LANES + 3] = p[i]
+
+
+@kernel
+def unpack(z: Array, change: Array, out: Array) -> tuple[float, float, float, float]:
+    """Set the rows of `out` to the corrected solution and the effects of the two perturbations.
+
+    Return the largest entries of the solution and the probe, and of the corrections to them.
+    """
+    x, delta, target, n = flat(z), flat(change), flat(out), z.shape[0]
+    main = probe = main_change = probe_change = 0
+    for i in range(n):
+        at = i * LANES
+        target[i] = x[at] + delta[at]
+        target[n + i], target[2 * n + i] = delta[at + 1] - delta[at], delta[at + 2] - delta[at]
+        main, probe = (
+            max(main, to_bits(magnitude(x[at]))),
+            max(probe, to_bits(magnitude(x[at + 3]))),
+        )
+        main_change = max(main_change, to_bits(magnitude(delta[at])))
+        probe_change = max(probe_change, to_bits(magnitude(delta[at + 3])))
+    return from_bits(main), from_bits(probe), from_bits(main_change), from_bits(probe_change)

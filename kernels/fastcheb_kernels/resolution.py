@@ -1,0 +1,112 @@
+"""Whether samples resolve a function, and where to cut its series. All are O(N) for N samples.
+
+The rule follows Aurentz and Trefethen (2017) in looking for a plateau of the coefficients. It also
+asks whether rounding explains the plateau's height: if not, the plateau may be the trace of a
+feature that a finer grid will show.
+"""
+
+import math
+
+from .compile import EPS, Array, kernel, reduction
+from .decay import cut_at_level, norms, roughness
+from .simd import flat, magnitude
+
+# Off every grid and without symmetry, so that no alias agrees with the function at all of them.
+PROBES = (-0.8342117095, -0.3170593361, 0.1482753189, 0.6913770243)
+
+# The constants below are empirical.
+_ROUNDING_MARGIN = 8.0  # a plateau so many times above the expected rounding is still explained
+_MOST_ROUNDING = 1e-3  # the highest plateau that rounding may explain, relative to the function
+
+
+@kernel
+def chop(coef: Array, peak: float, floor: float) -> tuple[int, float]:
+    """Return how many coefficients lie above the plateau of the last eighth, and their error.
+
+    `peak` is the largest value, and `floor` an error in the values that is known to be there.
+    """
+    size = coef.size
+    _, tail, spike = norms(coef[size - size // 8 :])
+    noise, known = tail / math.sqrt(size // 8), floor / math.sqrt(size)
+    largest = norms(coef)[2]
+    sure = max(max(2.0 * spike, 6.0 * noise), max(2.0 * EPS * largest, known))
+    faint = max(max(5.0 * noise, EPS / 32.0 * largest), known)
+    keep = cut_at_level(coef, sure, faint, max(EPS / 2.0 * peak, floor))
+    return keep, max(noise, norms(coef[keep:])[2] / 4.0)
+
+
+@kernel
+def _misfit(coef: Array, probed: Array) -> float:
+    """Return how far the series is from the function at the probes, summed."""
+    c = flat(coef)
+    t0, t1, t2, t3 = PROBES
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0 * c[0]
+    for k in range(coef.size - 1, 0, -1):
+        a0, b0 = 2.0 * t0 * a0 + (c[k] - b0), a0
+        a1, b1 = 2.0 * t1 * a1 + (c[k] - b1), a1
+        a2, b2 = 2.0 * t2 * a2 + (c[k] - b2), a2
+        a3, b3 = 2.0 * t3 * a3 + (c[k] - b3), a3
+    f = flat(probed)
+    total = magnitude(t0 * a0 - b0 + c[0] - f[0]) + magnitude(t1 * a1 - b1 + c[0] - f[1])
+    return total + magnitude(t2 * a2 - b2 + c[0] - f[2]) + magnitude(t3 * a3 - b3 + c[0] - f[3])
+
+
+@kernel
+def assess(
+    coef: Array,
+    values: Array,
+    points: Array,
+    probed: Array,
+    eps: float,
+    jitter: float,
+    floor: float,
+) -> tuple[int, float]:
+    """Return what `chop` does if the samples resolve the function, and else 0 and the plateau.
+
+    The values have the relative error `eps`, and the points `jitter` times as much. The plateau is
+    given as an error in the values.
+    """
+    size, peak = coef.size, norms(values)[2]
+    plateau = 2.0 * norms(coef[size - size // 8 :])[1]
+    allowed = max(_ROUNDING_MARGIN * eps * peak, floor)
+    if allowed < plateau < _MOST_ROUNDING * peak:
+        allowed += _ROUNDING_MARGIN * eps * jitter * roughness(values, points, peak) * peak
+    # A plateau must be flat, unless it is too low to matter.
+    is_flat = norms(coef[size - size // 6 : size - size // 8])[1] < 1.2 * plateau
+    if plateau <= allowed and (is_flat or plateau <= max(EPS / 4.0 * peak, floor)):
+        keep, noise = chop(coef, peak, floor)
+        if _misfit(coef[:keep], probed) <= 50.0 * max(allowed, noise * math.sqrt(keep)):
+            return keep, noise
+    return 0, plateau
+
+
+@reduction
+def _project(rest: Array, basis: Array) -> complex:
+    r, t = flat(rest), flat(basis)
+    total = 0.0 * r[0]
+    for i in range(rest.size):
+        total += r[i] * t[i]
+    return total / rest.size
+
+
+@kernel
+def polish(coef: Array, values: Array, points: Array, noise: float, work: Array) -> None:
+    """Round a short series correctly, so that x is exactly T_1: stiff problems feel the last bit.
+
+    It spoils `values`. `work` has a row of N for each term, and one more.
+    """
+    c, rest, x, basis, n = flat(coef), flat(values), flat(points), flat(work), values.size
+    for i in range(n):
+        basis[i], basis[n + i] = 1.0, x[i]
+    for at in range(2 * n, coef.size * n, n):
+        for i in range(n):
+            basis[at + i] = 2.0 * x[i] * basis[at - n + i] - basis[at - 2 * n + i]
+    for k in range(coef.size):
+        term = c[k]
+        for i in range(n):
+            rest[i] -= term * basis[k * n + i]
+    level = max(4.0 * noise, EPS / 4.0 * norms(coef)[2])
+    for k in range(coef.size):
+        c[k] += (2.0 if k else 1.0) * _project(values, work[k])
+        if magnitude(c[k]) < level:
+            c[k] = 0.0
