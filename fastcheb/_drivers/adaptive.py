@@ -87,6 +87,11 @@ class _Watch:
         return None
 
 
+def first_goal(method: Banded, length: int) -> int:
+    """Return how many columns to make first, for a right-hand side of this length."""
+    return max(length + length // 64 + 16, 28 + 2 * method.lower)
+
+
 def _next_goal(columns: int, equation: Equation) -> int:
     """Return how many columns to make before the next look: each look costs, as does excess."""
     if columns >= 2**14:
@@ -112,7 +117,7 @@ def reduce(
     tol, growth = (EPS, method.growth) if options.tol is None else (_goal(options.tol), 0)
     probe_growth = growth if probe_tol < PROBE_TOL else 0
     watch, watched = None, min(_LONG, limit // 8)
-    wanted = min(max(len(b) + len(b) // 64 + 12, 28 + 2 * lower), limit)
+    wanted = min(first_goal(method, len(b)), limit)
     y = np.empty((max(wanted, qr.columns) + lower + qr.width, LANES), b.dtype)
     needed = probed = done = stop = 0
     peak = probe_peak = 0.0

@@ -10,6 +10,8 @@ from . import costs
 from .direct import Direct, require_independent
 from .iterative import Iterative
 from .options import Options
+from .results import to_solution
+from .short import solve_short
 
 
 class Automatic:
@@ -36,9 +38,23 @@ class Automatic:
         error = max(form.error() for form in self._problem.forms)
         return self._iterative.solve(rhs.fits[0], values, error)
 
+    def _short(self, rhs: Datum, values: Sequence[complex]) -> Solution | None:
+        options, forms, points = self._options, self._problem.forms, self._points
+        if self._direct or len(points) > 2 or options.method == "cs":
+            return None
+        if any([form.weights for form in forms]):  # their errors need the general estimate
+            return None
+        share = localize(forms, points)[0]
+        outcome = solve_short(self._pieces[0], share, rhs.fits[0], values, options.max_n)
+        if outcome is None:
+            return None
+        options.report("qr", len(outcome.coefs[0]))
+        method = "us" if options.method == "auto" else options.method
+        return to_solution(outcome.coefs, points, outcome.error, method, "qr")
+
     def solve(self, rhs: Datum, values: Sequence[complex]) -> Solution:
         """Solve for these data."""
-        if solution := self.iterate(rhs, values):
+        if solution := self.iterate(rhs, values) or self._short(rhs, values):
             return solution
         if self._direct is None:
             self._direct = Direct(self._problem, self._points, self._pieces, self._options)

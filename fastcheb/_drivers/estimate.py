@@ -18,6 +18,7 @@ from fastcheb_kernels.simd import LANES
 from .._checks import EPS, Array
 from .._limits import MAX_ORDER
 from .._methods.banded import Noise
+from .._problem.pieces import Equation
 from .._series.evaluation import sup_norm
 from .._series.sampling import Fit, jitter
 from .adaptive import MAIN, PROBE
@@ -48,10 +49,10 @@ def _random_table() -> Array:
 
 
 _RANDOM = _random_table()
-_ROUNDING = _RANDOM * (EPS / 2)
+ROUNDING = _RANDOM * (EPS / 2)
 _ANGLES = 1.3 * np.arange(MAX_ORDER + 1)  # far apart, so that two terms do not cancel in both lanes
-_TERM_SIGNS = np.stack([0 * _ANGLES, np.cos(_ANGLES), np.sin(_ANGLES), np.cos(_ANGLES)], axis=1)
-_SOURCE = _RANDOM * [0, 1, 1, 0]
+_TERM_SIGNS = np.stack([0 * _ANGLES, np.cos(_ANGLES), np.sin(_ANGLES), np.cos(_ANGLES)])
+SOURCE = _RANDOM * [0, 1, 1, 0]  # noise in the data, which the probe does not share
 
 
 class Outcome(NamedTuple):
@@ -87,22 +88,21 @@ def evaluation_error(coef: Array, a: float, b: float, rough: bool = False) -> fl
     return EPS * (slope / 2 + 2 * decay.norms(coef)[1])
 
 
-def white_noise(level: float, terms: int) -> Noise:
-    """Return series of random coefficients of about this size, in the perturbed lanes."""
-    return Noise(_SOURCE, level, terms)
+def term_weights(equation: Equation) -> Array:
+    """Return the perturbation of each coefficient of the equation, in each lane."""
+    return (_TERM_SIGNS[:, : equation.order + 1] * equation.errors).T.copy()
 
 
 def _residuals(factors: Factors, b: Data, z: Vector, sources: Sequence[Fit], sign: float) -> Vector:
     """Return the residuals of all lanes, perturbed in all but the main one."""
     y, m = factors.workspace(b), factors.order
-    rounding, signs = (_ROUNDING, _TERM_SIGNS) if sign > 0 else (-_ROUNDING, -_TERM_SIGNS)
+    rounding = ROUNDING if sign > 0 else -ROUNDING
     factors.subtract_constraints(z, rounding, y)
     for method, qr, part, out, fit in zip(factors.methods, factors.qrs, z, y, sources, strict=True):
         qr.subtract_band(part, rounding, out)
         equation = method.equation
-        noise = white_noise(abs(equation.gain) * (fit.noise / b.unit), len(fit.coef) + 2)
-        weights = signs[: m + 1] * np.array(equation.errors)[:, None]
-        method.add_derivatives(part, weights, noise, out[m:])
+        noise = Noise(SOURCE, abs(equation.gain) * (fit.noise / b.unit), len(fit.coef) + 2)
+        method.add_derivatives(part, sign * term_weights(equation), noise, out[m:])
     return y
 
 
@@ -124,7 +124,7 @@ def _refine(
         # The sign alternates, or the probe would converge to its perturbed solution.
         y = _residuals(factors, b, z, sources, (-1) ** step)
         if slack:
-            y[0][: factors.order] += _SOURCE[: factors.order] * slack()[:, None]
+            y[0][: factors.order] += SOURCE[: factors.order] * slack()[:, None]
         change = factors.solve(y)
         peaks = list(map(lanes.unpack, z, change, rows))
         if not math.isfinite(sum(map(sum, peaks))):

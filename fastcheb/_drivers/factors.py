@@ -36,8 +36,8 @@ def generic(count: int, phase: float = 0.0) -> Array:
     return (1 + 0.45 * np.sin(2.4 * index + phase + 0.5)) * np.sign(np.cos(1.1 * index**2 + phase))
 
 
-_PROBE_VALUES = generic(MAX_ORDER)
-_PROBE_SOURCE = generic(6, 2.0) / np.arange(2, 8)
+PROBE_VALUES = generic(MAX_ORDER)
+PROBE_SOURCE = generic(6, 2.0) / np.arange(2, 8)
 
 
 class Data(NamedTuple):
@@ -78,14 +78,14 @@ class Factors(ABC):
         size = max(
             [abs(value) * scale for value, scale in zip(values, scales.tolist(), strict=True)]
         )
-        main, probes, generic_values = [], [], _PROBE_VALUES[:m] / scales
+        main, probes, generic_values = [], [], PROBE_VALUES[:m] / scales
         for method, f in zip(self.methods, sources, strict=True):
             main.append(method.rhs(f, values))
             size = max(size, decay.norms(main[-1][m:])[2])
             dtype = main[-1].dtype if main[-1].dtype.kind == "c" else dtype
             # A source too: a mode that is confined to the interior does not feel the constraints.
             probes.append(
-                np.concatenate([generic_values, _PROBE_SOURCE]) if probed else _PROBE_SOURCE[:0]
+                np.concatenate([generic_values, PROBE_SOURCE]) if probed else PROBE_SOURCE[:0]
             )
             method.to_range(probes[-1][m:])
             if len(sources) > 1:
@@ -203,7 +203,7 @@ class Glued(Factors):
             for piece, (method, qr) in enumerate(zip(self.methods, self.qrs, strict=True)):
                 local = b.main[piece].copy()
                 local[:m] = 0
-                probe = np.concatenate([_PROBE_VALUES[:m] / qr.dense_scales, b.probe[piece][m:]])
+                probe = np.concatenate([PROBE_VALUES[:m] / qr.dense_scales, b.probe[piece][m:]])
                 if method.equation.least_leading:
                     _, n, _, why = adaptive.reduce(method, qr, local, probe, exact, probe_tol=EPS)
                     failure = failure or why

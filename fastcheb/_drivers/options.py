@@ -1,5 +1,6 @@
 """The options of a linear solve, checked once."""
 
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -35,14 +36,17 @@ class Options(NamedTuple):
         return self.solver == "dense" or (self.method != "auto" and not METHODS[self.method].banded)
 
 
-_NAMES = frozenset(Options._fields)
+_NAMES, _DEFAULTS = frozenset(Options._fields), Options()
 
 
 def check_options(order: int, **given: Any) -> Options:
     """Return the options for an equation of this order."""
     if unknown := given.keys() - _NAMES:
         raise TypeError(checks.mismatch("each option", f"one of {Options._fields}", min(unknown)))
-    n, tol, method, solver, max_n, callback = Options(**given)
+    options = Options(**given)
+    if all(map(operator.is_, options, _DEFAULTS)):
+        return options
+    n, tol, method, solver, max_n, callback = options
     checks.choice(method, "method", _METHODS)
     checks.choice(solver, "solver", _SOLVERS)
     if not (callback is None or callable(callback)):

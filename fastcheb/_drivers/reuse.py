@@ -8,10 +8,11 @@ from fastcheb_kernels import decay
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
+from .._methods.banded import Noise
 from .._series.evaluation import sup_norm
 from .._series.sampling import Fit
 from .adaptive import MAIN
-from .estimate import Outcome, evaluation_error, trimmed, white_noise
+from .estimate import SOURCE, Outcome, evaluation_error, trimmed
 from .factors import Factors
 from .options import Options
 
@@ -29,7 +30,7 @@ class Reuse:
         method, qr = factors.methods[0], factors.qrs[0]
         y, weights = qr.workspace(self._n, method.dtype), np.zeros((method.rank + 1, LANES))
         nothing = np.zeros((self._n, LANES), method.dtype)
-        method.add_derivatives(nothing, weights, white_noise(1.0, self._n), y[method.rank :])
+        method.add_derivatives(nothing, weights, Noise(SOURCE, 1.0, self._n), y[method.rank :])
         responses = np.ascontiguousarray(qr.solve(y, self._n).T)
         self._noise_gain = max(map(sup_norm, responses)) * abs(method.equation.gain)
 

@@ -13,7 +13,7 @@ from .._problem.pieces import Equation
 from .._series import transforms
 from .._series.evaluation import end_values, evaluate, sup_norm
 from .._series.piecewise import join
-from .._series.sampling import FIRST_GRID, LAST_GRID, Fit, Function, restrict, trials
+from .._series.sampling import FIRST_GRID, LAST_GRID, Fit, Function, Sampler, restrict
 from . import costs
 
 _DEPTH = 40
@@ -66,17 +66,17 @@ def _one_series(coefs: Sequence[Array], points: Sequence[float], error: float) -
         return None
     ends = np.array([end_values(coef) for coef in coefs])
     floor = max(np.abs(ends[1:, 0] - ends[:-1, 1]).max(), error / 100)
-    for fit, resolved, values in trials(
-        Function(join(coefs, cuts.tolist()), "u"), -1.0, 1.0, floor=floor, size=size
-    ):
-        if resolved:
+    sampler = Sampler(Function(join(coefs, cuts.tolist()), "u"), -1.0, 1.0, floor, size)
+    while True:  # `refine` ends it at the last grid
+        if sampler.resolved:
+            coef, values = sampler.fit.coef, sampler.values
             # A layer at a joint could fall between the samples.
-            loss = np.abs(evaluate(fit.coef, cuts) - [*ends[:, 0], ends[-1, 1]]).max()
-            misfit = transforms.to_values(fit.coef, len(values)) - values
-            loss = max(loss, np.abs(misfit).max())
-            if loss <= 30 * (error + EPS * sup_norm(fit.coef)):
-                return Fit(fit.coef, float(loss))
-    return None
+            loss = np.abs(evaluate(coef, cuts) - [*ends[:, 0], ends[-1, 1]]).max()
+            loss = max(loss, np.abs(transforms.to_values(coef, len(values)) - values).max())
+            if loss <= 30 * (error + EPS * sup_norm(coef)):
+                return Fit(coef, float(loss))
+        if not sampler.refine():
+            return None
 
 
 def rejoined(

@@ -70,6 +70,13 @@ def factor_bytes(matrix: AlmostBanded, columns: int) -> int:
     return (columns + 2 * matrix.lower) * entries * matrix.dtype.itemsize
 
 
+def dense_scales(dense: Array, head: int) -> Array:
+    """Return the powers of two that bring the first `head` columns of each dense row near 1."""
+    scales = np.empty(len(dense))
+    qr.row_scales(dense[:, :head].T.copy(), scales)
+    return scales
+
+
 class _Block(NamedTuple):
     start: int
     stop: int
@@ -101,8 +108,7 @@ class AlmostBandedQR:
         stride = qr.window_stride(self.width, matrix.rank)
         self._window = np.zeros((matrix.lower + 2, stride), matrix.dtype)
         self._dense = matrix.dense(matrix.head)
-        self.dense_scales = np.empty(matrix.rank)
-        qr.row_scales(self._dense[:, : matrix.head].T.copy(), self.dense_scales)
+        self.dense_scales = dense_scales(self._dense, matrix.head)
         if size is not None:
             self.grow_to(size)
 

@@ -91,8 +91,6 @@ class US(Banded):
         bands.us_rows(
             self._coefs, equation.lengths, start - m, self.lower - m, diagonals, work, band
         )
-        if start < m:
-            band[:, : m - start] = 0
         return band
 
     def to_range(self, f: Array) -> None:

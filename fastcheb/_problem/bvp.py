@@ -52,7 +52,7 @@ def resolve_coeffs(
 
 def require_leading(datum: Datum) -> None:
     """Refuse a leading coefficient that vanishes on a whole piece."""
-    if not all(fit.coef.any() for fit in datum.fits):
+    if not all([len(fit.coef) > 1 or fit.coef[0] for fit in datum.fits]):
         raise ValueError(
             f"{datum.name} leads the equation and must not be zero on an interval, got 0; leave "
             "it out, and drop a constraint"

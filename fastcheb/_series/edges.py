@@ -10,7 +10,7 @@ from .._checks import EPS, Array
 from .._errors import ConvergenceError
 from .._limits import MAX_FOUND_PIECES
 from . import transforms
-from .sampling import FIRST_GRID, LAST_GRID, Fit, Function, Trial, chop, to_domain, trials
+from .sampling import FIRST_GRID, LAST_GRID, Fit, Function, Sampler, chop, to_domain
 
 _ORDER = 6  # of the differences that show a singularity
 _CELLS = 64
@@ -117,10 +117,10 @@ def _cuts(feature: _Feature, a: float, b: float) -> list[float]:
     return [b - width / _GRADING] if b - x < near else [x]
 
 
-def _under_noise(quietest: Trial, values: Array) -> Fit | None:
-    """Return the series under the noise of a trial, if all the newest samples bear it out."""
-    peak, plateau = float(np.abs(values).max()), quietest.fit.noise
-    coef = chop(quietest.fit.coef, peak).coef
+def _under_noise(quietest: Fit, values: Array) -> Fit | None:
+    """Return the series under the noise of an interpolant, if all the newest samples bear it out."""
+    peak, plateau = float(np.abs(values).max()), quietest.noise
+    coef = chop(quietest.coef, peak).coef
     if np.abs(transforms.to_values(coef, len(values)) - values).max() > _MOST_NOISE * peak:
         return None
     return Fit(coef, plateau / math.sqrt(len(coef)))
@@ -133,37 +133,34 @@ def _unresolved(function: Function, reason: str) -> ConvergenceError:
 
 
 def _fit_or_cut(
-    function: Function, a: float, b: float, scale: float, sliver: bool
-) -> tuple[Fit | list[float], Array]:
-    """Return a series on [a, b] or else where to cut it, and the last samples.
+    function: Function, sampler: Sampler, a: float, b: float, eager: bool
+) -> Fit | list[float]:
+    """Refine until there is a series on [a, b], or else return where to cut it.
 
-    `scale` is the function's size on the interval that this one was cut from, or 0.
+    An `eager` search begins on the first grid, for a function that is known not to be smooth.
     """
-    quietest = None
-    for trial in trials(function, a, b, floor=EPS * scale):
-        fit, _, values = trial
-        if trial.resolved:
-            return fit, values
-        if sliver:
-            return Fit(fit.coef[:1], float(np.abs(values - values[0]).max())), values
-        if quietest is None or fit.noise < quietest.fit.noise:
-            quietest = trial
-        if not scale and len(values) < _FIRST_SEARCH:
-            continue
-        feature = _inspect(function, values, a, b)
-        if feature.kind is _Kind.POLE:
-            raise ConvergenceError(
-                f"{function.name} is unbounded near x = {feature.x:.6g}, so no series resolves "
-                "it; multiply the equation through to remove the pole"
-            )
-        if feature.kind is not _Kind.NOISE:
-            if cuts := _cuts(feature, a, b):
-                return cuts, values
-        elif quiet := _under_noise(quietest, values):
-            return quiet, values
-        elif len(values) > _FIRST_SEARCH:
-            raise _unresolved(function, f"it is noisy or varies too fast near x = {feature.x:.6g}")
-    raise _unresolved(function, f"it varies too fast for the limit of {len(values)} points")
+    quietest = sampler.fit
+    while not sampler.resolved:
+        values = sampler.values
+        quietest = min(quietest, sampler.fit, key=lambda fit: fit.noise)
+        if eager or len(values) >= _FIRST_SEARCH:
+            feature = _inspect(function, values, a, b)
+            if feature.kind is _Kind.POLE:
+                raise ConvergenceError(
+                    f"{function.name} is unbounded near x = {feature.x:.6g}, so no series "
+                    "resolves it; multiply the equation through to remove the pole"
+                )
+            if feature.kind is not _Kind.NOISE:
+                if cuts := _cuts(feature, a, b):
+                    return cuts
+            elif quiet := _under_noise(quietest, values):
+                return quiet
+            elif len(values) > _FIRST_SEARCH:
+                reason = f"it is noisy or varies too fast near x = {feature.x:.6g}"
+                raise _unresolved(function, reason)
+        if not sampler.refine():
+            raise _unresolved(function, f"it varies too fast for the limit of {len(values)} points")
+    return sampler.fit
 
 
 def resolve(function: Function, a: float, b: float) -> tuple[list[float], list[Fit]]:
@@ -171,26 +168,30 @@ def resolve(function: Function, a: float, b: float) -> tuple[list[float], list[F
 
     Raises `ConvergenceError` for a pole, for noise, and past the limits.
     """
-    points: list[float] = [a]
-    fits: list[Fit] = []
-    pending = [b]
-    scale, samples = 0.0, 0
+    sampler = Sampler(function, a, b)
+    outcome = sampler.fit if sampler.resolved else _fit_or_cut(function, sampler, a, b, False)
+    if isinstance(outcome, Fit):
+        return [a, b], [outcome]
+    floor, samples = EPS * float(np.abs(sampler.values).mean()), 0
+    points, fits, pending = [a], [], [b, *reversed(outcome)]
     while pending:
-        low, high = points[-1], pending[-1]
-        # Too thin to cut again, or to matter: its mean will do.
-        sliver = scale > 0 and high - low < EPS * max(b - a, 64 * _CELLS * max(-low, high))
-        outcome, values = _fit_or_cut(function, low, high, scale, sliver)
-        samples += len(values)
+        if len(fits) + len(pending) > MAX_FOUND_PIECES or samples > _MOST_SAMPLES:
+            reason = f"it needs over {MAX_FOUND_PIECES} pieces or {_MOST_SAMPLES} points"
+            raise _unresolved(function, reason)
+        low, high = points[-1], float(pending[-1])
+        sampler = Sampler(function, low, high, floor)
+        if not sampler.resolved and high - low < EPS * max(b - a, 64 * _CELLS * max(-low, high)):
+            # Too thin to cut again, or to matter: its mean will do.
+            spread = float(np.abs(sampler.values - sampler.values[0]).max())
+            outcome = Fit(sampler.fit.coef[:1], spread)
+        else:
+            outcome = _fit_or_cut(function, sampler, low, high, True)
+        samples += len(sampler.values)
         if isinstance(outcome, Fit):
-            points.append(pending.pop())
+            points.append(float(pending.pop()))
             fits.append(outcome)
         else:
-            scale = scale or float(np.abs(values).mean())
-            pending += [float(cut) for cut in reversed(outcome)]
-        if pending and (len(fits) + len(pending) > MAX_FOUND_PIECES or samples > _MOST_SAMPLES):
-            raise _unresolved(
-                function, f"it needs over {MAX_FOUND_PIECES} pieces or {_MOST_SAMPLES} points"
-            )
+            pending += reversed(outcome)
     return points, fits
 
 

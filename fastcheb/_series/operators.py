@@ -23,7 +23,7 @@ def add(first: Array, second: Array) -> Array:
     """Return the sum of two series of any lengths."""
     if len(first) < len(second):
         first, second = second, first
-    total = first.astype(np.result_type(first, second))
+    total = first.astype(complex) if second.dtype.kind == "c" else first.copy()
     total[: len(second)] += second
     return total
 

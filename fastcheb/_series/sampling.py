@@ -1,7 +1,7 @@
 """From a function to a Chebyshev series, on grids that are refined until it is resolved."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,7 +79,7 @@ class Function:
             raise
         except Exception:
             return None  # written for numbers; a true fault raises again, point by point
-        if not is_number(result):
+        if (type(result) is np.ndarray and result.ndim) or not is_number(result):
             return np.asarray(result)
         # One number for many points: a constant, or a reduction such as a norm.
         if all(self._on_number(float(x[i])) == result for i in (0, len(x) // 3)):
@@ -114,48 +114,64 @@ def jitter(a: float, b: float) -> float:
     return max(-a, b) / (0.5 * b - 0.5 * a)
 
 
-class Trial(NamedTuple):
-    """The outcome on one grid. If not `resolved`, the fit is the interpolant and its plateau."""
-
-    fit: Fit
-    resolved: bool
-    values: Array
-
-
 def chop(coef: Array, peak: float, floor: float = 0.0) -> Fit:
     """Cut an interpolant whose largest value is `peak` where it meets its noise or `floor`."""
     keep, noise = resolution.chop(coef, peak, floor)
     return Fit(coef[:keep].copy(), noise)
 
 
-def trials(
-    function: Function, a: float, b: float, *, floor: float = 0.0, size: int = FIRST_GRID
-) -> Iterator[Trial]:
-    """Sample on ever finer grids, each of which contains the last, up to the limit.
+def _with_probes(size: int) -> Array:
+    return np.concatenate([transforms.plan(size).points, _PROBES])
 
-    `floor` is an absolute error in the values that is good enough.
+
+_FIRST_POINTS = _with_probes(FIRST_GRID)
+
+
+class Sampler:
+    """Samples on ever finer grids, each of which contains the last.
+
+    `floor` is an absolute error in the values that is good enough. While it is not `resolved`, the
+    `fit` is the whole interpolant and the height of its plateau.
     """
-    points = transforms.plan(size).points
-    sampled = function(to_domain(np.concatenate([points, _PROBES]), a, b))
-    values, probed = sampled[:size], sampled[size:]
-    while True:
-        coef = transforms.to_coefficients(values)
+
+    def __init__(
+        self, function: Function, a: float, b: float, floor: float = 0.0, size: int = FIRST_GRID
+    ) -> None:
+        self._function, self._a, self._b, self._floor = function, a, b, floor
+        points = _FIRST_POINTS if size == FIRST_GRID else _with_probes(size)
+        sampled = function(to_domain(points, a, b))
+        self._assess(sampled[:size], points[:size], sampled[size:])
+
+    def _assess(self, values: Array, points: Array, probed: Array) -> None:
+        coef, coarseness = transforms.to_coefficients(values), jitter(self._a, self._b)
         keep, noise = resolution.assess(
-            coef, values, points, probed, function.eps, jitter(a, b), floor
+            coef, values, points, probed, self._function.eps, coarseness, self._floor
         )
         if keep:
             coef = coef[:keep].copy()
             if keep <= _POLISHED_TERMS:
-                resolution.polish(coef, values.copy(), points, noise, np.empty((keep + 1, size)))
-        yield Trial(Fit(coef, noise), keep > 0, values)
-        size *= 3
-        if size > (_LAST_POINTWISE_GRID if function.pointwise else LAST_GRID):
-            return
+                work = np.empty((keep + 1, len(values)))
+                resolution.polish(coef, values.copy(), points, noise, work)
+        self.values, self._probed, self.fit, self.resolved = (
+            values,
+            probed,
+            Fit(coef, noise),
+            keep > 0,
+        )
+
+    def refine(self) -> bool:
+        """Triple the grid, and tell whether the limit allowed that."""
+        old, size = self.values, 3 * len(self.values)
+        if size > (_LAST_POINTWISE_GRID if self._function.pointwise else LAST_GRID):
+            return False
         points = transforms.plan(size).points
-        fresh = function(to_domain(np.concatenate([points[0::3], points[1::3]]), a, b))
-        probed = probed.astype(np.result_type(probed, fresh))
-        old, values = values, np.empty(size, np.result_type(values, fresh))
+        fresh = self._function(
+            to_domain(np.concatenate([points[0::3], points[1::3]]), self._a, self._b)
+        )
+        values = np.empty(size, np.result_type(old, fresh))
         values[0::3], values[1::3], values[2::3] = fresh[: len(old)], fresh[len(old) :], old[::-1]
+        self._assess(values, points, self._probed.astype(values.dtype))
+        return True
 
 
 def restrict(fit: Fit, domain: tuple[float, float], a: float, b: float) -> Fit:

@@ -115,6 +115,9 @@ def us_rows(
                 p[at + r] += factor * real(first + r + o + k) * q[given + r]
         left, right = centre + k - degree, centre + k + degree + 1
         low, high = (min(low, left), max(high, right)) if high > low else (left, right)
+    for at in range(0, band.size, rows):
+        for r in range(min(-first, rows)):
+            p[at + r] = 0.0
 
 
 @kernel

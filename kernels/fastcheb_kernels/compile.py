@@ -12,7 +12,7 @@ Kernel: TypeAlias = Callable[..., Any]
 EPS = 2.0**-52
 
 # Serial and without the GIL: Numba's own thread pools abort on concurrent entry or after a fork.
-# No reference counting, since no kernel allocates. Never `nnan` or `ninf`, which break NaN checks.
+# No reference counting, where a kernel does not allocate. Never `nnan` or `ninf`, which break NaN checks.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -39,3 +39,8 @@ def reduction(function: Kernel) -> Kernel:
 def helper(function: Kernel) -> Kernel:
     """Compile a function that only kernels call; it is cached as a part of them."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def allocating(function: Kernel) -> Kernel:
+    """Compile a kernel that makes its own work arrays."""
+    return kernel(function, _nrt=True)

@@ -1,0 +1,85 @@
+"""A whole short US solve in one call, since the interpreter would take most of its time.
+
+It only chains the other kernels, in the order in which the general driver calls them.
+"""
+
+import numpy as np
+
+from . import bands, lanes, qr, residual, ultraspherical
+from .compile import Array, allocating
+from .decay import last_significant, norms
+from .simd import LANES, binade
+
+_factor = qr.factor_kernel()
+
+
+@allocating
+def solve(
+    coefs: Array,
+    lengths: Array,
+    lower: int,
+    dense: Array,
+    dense_scales: Array,
+    b: Array,
+    probe: Array,
+    tols: tuple[float, float],
+    shakes: tuple[Array, Array, Array, float],
+    out: Array,
+) -> tuple[int, float, float]:
+    """Solve, refine and perturb, with as many unknowns as `out` has columns at most.
+
+    `b` and `probe` hold the constraints' values over Chebyshev coefficients, and are spoilt. `tols`
+    say what is negligible in each, per unit of the leading term's entry. `shakes` are the noise of
+    `band_residual`, and the weights, noise and level of `add_derivatives`.
+
+    Return n, or 0 if it does not settle, then the unit of the result, and the largest relative
+    correction. The first 3n entries of `out` are as `lanes.unpack` leaves them.
+    """
+    order, columns, width = lengths.size - 1, out.shape[1], 2 * lower + 1
+    rows = columns + lower
+    pitch = (rows + 2 * order) | 1
+    band = np.zeros((width, pitch))
+    work = np.empty((2, 2 * coefs.shape[1] + 1, pitch))
+    bands.us_rows(coefs, lengths, -order, lower - order, np.empty((order, pitch)), work, band)
+    scales = np.empty(rows)
+    qr.row_scales(band, scales)
+    size = 1e-300
+    for k in range(order):
+        scales[k] = dense_scales[k]
+        probe[k] /= scales[k]
+        size = max(size, abs(b[k]) * scales[k])
+        ultraspherical.convert(k, b[order:])
+        ultraspherical.convert(k, probe[order:])
+    unit = binade(max(size, norms(b[order:])[2]))
+    for i in range(b.size):
+        b[i] /= unit
+    window = np.zeros((lower + 2, -(-(width + order) // LANES) * LANES))
+    reflectors, triangle = np.empty((rows, lower + 1)), np.empty((rows, width + order))
+    if _factor(band, dense, scales, 0, window, reflectors, triangle) >= 0:
+        return 0, 0.0, 0.0
+
+    z, change = np.empty((columns + width, LANES)), np.empty((columns + width, LANES))
+    lanes.fill(b, probe, 0, rows, z)
+    qr.apply_reflectors(reflectors, scales, 0, rows, z)
+    weight = ultraspherical.derivative_factor(order) * rows * scales[rows - 1]
+    needed = last_significant(z, 0, LANES, 0, rows, order, tols[0] * weight, 0.0)[0]
+    n = max(needed, last_significant(z, 3, LANES, 0, rows, 0, tols[1] * weight, 0.0)[0]) + order + 2
+    if n > columns:
+        return 0, 0.0, 0.0
+    rows = n + lower
+    lanes.fill(b[:0], b[:0], n, n + width, z)
+    qr.back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), z)
+
+    rounding, weights, noise, level = shakes
+    lanes.fill(b, probe, 0, n + width, change)
+    residual.dense_residual(dense, z[:n], rounding, change)
+    residual.band_residual(band, lower, 0, rows, z[:n], rounding, change)
+    spare = np.empty((n + 2 * order, LANES))
+    ultraspherical.add_derivatives(
+        z[:n], weights, noise, level / unit, b.size, spare, change[order:]
+    )
+    qr.apply_reflectors(reflectors, scales, 0, rows, change)
+    lanes.fill(b[:0], b[:0], n, n + width, change)
+    qr.back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), change)
+    main, gain, correction, unrest = lanes.unpack(z[:n], change, out)
+    return n, unit, correction / max(main, 1e-300) + unrest / gain
