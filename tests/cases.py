@@ -1,7 +1,13 @@
 """Problems with known answers, shared by the tests."""
 
 import math
+import os
+import subprocess
+import sys
+import textwrap
+import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import mpmath
@@ -10,6 +16,18 @@ from numpy import cos, exp, pi, sin, sqrt
 from scipy.special import erf, j0
 
 import fastcheb as fc
+
+EPS = 2.0**-52
+_PRECISE = mpmath.mp.clone()
+_PRECISE.dps = 30
+
+# Every method with every solver that it can take.
+ROUTES = [
+    (method, solver)
+    for method in ("auto", "cs", "us", "pus", "collocation", "birkhoff")
+    for solver in ("auto", "qr", "gmres", "bicgstab", "dense")
+    if not (solver == "qr" and method in ("collocation", "birkhoff"))
+]
 
 
 class Case(NamedTuple):
@@ -28,6 +46,19 @@ class Case(NamedTuple):
             x = check_points(solution.u.domain[0], solution.u.domain[-1], self.points)
             values = self.exact(x)
         return np.abs(solution(x) - values).max(), np.abs(values).max()
+
+    def check(self, solution, accuracy=None):
+        """Assert that the solution is accurate, and that its error estimate is honest."""
+        error, size = self.errors(solution)
+        assert error <= (accuracy or self.accuracy) * size, (error, size, solution)
+        # The known answer is itself rounded.
+        assert error <= 10 * solution.error_estimate + 2 * EPS * size, (error, size, solution)
+
+    def solved(self, accuracy=None, **options):
+        """Solve, check and return the solution."""
+        solution = fc.solve(self.build(), **options)
+        self.check(solution, accuracy)
+        return solution
 
 
 def check_points(a, b, count=400):
@@ -227,3 +258,100 @@ ORDINARY = {
     ),
     "square root": from_solution({2: 1}, lambda x: 3.75 * sqrt(x), lambda x: x**2.5, (0, 1)),
 }
+
+SINGULAR = fc.BVP({2: 1}, 1, fc.neumann(0, 0))
+
+
+def with_warnings(function, *arguments, **options):
+    """Return the result of a call, and whether it gave an `AccuracyWarning`."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fc.AccuracyWarning)
+        result = function(*arguments, **options)
+    return result, any(item.category is fc.AccuracyWarning for item in caught)
+
+
+def wave(k):
+    """Return u'' + k²u = 0 as an initial-value problem, which is regular for every k."""
+    start = [(fc.at(0), 0), (fc.at(0, 1), k)]
+    return simple(lambda x: sin(k * x), {2: 1, 0: k**2}, 0, start, accuracy=1e-14 * (10 + k))
+
+
+def manufactured(seed, order, stiffness=1.0):
+    """Return a random problem whose solution is a sum of exponentials.
+
+    The coefficients vary, the constraints are of mixed kinds, and a third of the problems are
+    complex. `stiffness` divides the leading coefficient.
+    """
+    rng = np.random.default_rng([seed, order])
+    is_complex = seed % 3 == 0
+    domains = [(-1, 1), (0, 1), (-3, 7), (2, 2.125), (0, 1e-3), (-500, 100), (0, 0.3, 0.4, 2)]
+    domain = domains[rng.integers(len(domains))]
+    a, b = domain[0], domain[-1]
+    middle, half = (a + b) / 2, (b - a) / 2
+
+    def draw():
+        return rng.normal() + 1j * rng.normal() if is_complex else rng.normal()
+
+    def part(z):
+        return z if is_complex else z.real
+
+    rates = rng.uniform(-2, 2, 3) + 1j * rng.uniform(-1, 1, 3) * rng.choice([2, 8, 30])
+    amplitudes = rng.normal(size=3) + 1j * rng.normal(size=3)
+
+    # In extended precision: the solver takes numbers as correctly rounded, and sees only noise.
+    terms = [(_PRECISE.mpc(c), _PRECISE.mpc(r)) for c, r in zip(amplitudes, rates, strict=True)]
+    factors = [[complex(c * (r / half) ** k) for c, r in terms] for k in range(order + 1)]
+
+    def exact(x, k=0):
+        return part(exp(rates * (x[:, None] - middle) / half) @ factors[k])
+
+    def coefficient(k):
+        mean, swing, rate, phase = draw(), draw(), rng.choice([0, 1, 4, 15]), rng.normal()
+        if k == order:
+            mean, swing = 1 / stiffness, rng.uniform(0, 0.8) / stiffness
+        return lambda x: half**k * (mean + swing * sin(rate * (x - middle) / half + phase))
+
+    def value(x, k):
+        t = (_PRECISE.mpf(x) - middle) / half
+        total = sum(c * (r / half) ** k * _PRECISE.exp(r * t) for c, r in terms)
+        return half**k * fc.at(x, k), part(total) * half**k
+
+    def constraint(k):
+        # The k-th constraint holds the k-th derivative or a lower one, so that the set is regular.
+        x, y = rng.permutation([a, b, rng.uniform(a, b)])[:2]
+        kind, factor = rng.integers(4), draw()
+        if kind == 0:
+            return value(x, k)
+        if kind == 1:
+            return value(rng.uniform(a, b), rng.integers(k + 1))
+        if kind == 2:
+            (one, first), (two, second) = value(x, k), value(y, rng.integers(order))
+            return one + factor * two, first + second * factor
+        s = k + rng.uniform(0, 0.5)
+        total = part(sum(2 * c * _PRECISE.sinh(r + s) / (r + s) for c, r in terms))
+        return fc.integral(lambda x: exp(s * (x - middle) / half) / half), total
+
+    coeffs = {k: coefficient(k) for k in range(order + 1) if k == order or rng.random() < 0.8}
+    constraints = [(form, complex(total)) for form, total in map(constraint, range(order))]
+
+    def rhs(x):
+        return sum(function(x) * exact(x, k) for k, function in coeffs.items())
+
+    return simple(exact, coeffs, rhs, constraints, domain, accuracy=1e-8)
+
+
+def run_python(code, *folders, **environment):
+    """Run code in a new process and return what it prints. It must end well, with no complaint.
+
+    It imports from `folders` first, and can import this module.
+    """
+    path = os.pathsep.join(map(str, [*folders, Path(__file__).parents[1]]))
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", textwrap.dedent(code)],
+        env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"} | environment,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert (done.returncode, done.stderr) == (0, ""), done.stdout + done.stderr
+    return done.stdout
