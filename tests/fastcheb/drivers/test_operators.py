@@ -144,7 +144,7 @@ def test_any_vector_is_taken_and_left_alone(operator):
     assert matrix.dtype == operator.dtype
     for v in inputs:
         before = np.array(v)
-        for product, dense in [(operator.matvec, matrix), (operator.rmatvec, matrix.conj().T)]:
+        for product, dense in [(operator.dot, matrix), (operator.H.dot, matrix.conj().T)]:
             assert_close(product(v), dense @ v, 1e-12)
         assert np.array_equal(v, before)
 
