@@ -73,6 +73,17 @@ def versus(benchmark, request):
     return run
 
 
+@pytest.fixture
+def figure(request):
+    """`figure(name, value, at_most=600)` reports a measurement that is not a ratio of times."""
+
+    def report(name, value, *, at_most):
+        verdict = f"{value:.0f}", *_verdict(value, None, at_most)[1:]
+        request.config.stash[_ROWS].append((request.node.name, name, "", "", "", "", *verdict))
+
+    return report
+
+
 def _verdict(ratio, faster, at_most):
     if at_most is not None:
         return f"{ratio:.2f}x as long", f"<= {at_most:g}", "met" if ratio <= at_most else "MISSED"

@@ -33,13 +33,28 @@ def test_wide_and_stiff(timed, versus):
     versus("Example 2", problem.solve, problems.EXAMPLE2.solve, at_most=25)
 
 
-def test_new_right_hand_side(timed, versus):
+def _oscillation(x):
+    return -100 * np.sin(20000 * x**2)
+
+
+@pytest.mark.parametrize("form", ["callable", "series"])
+def test_new_right_hand_side(timed, versus, form):
     problem = problems.EXAMPLE1
     factors = fc.factorize(problem.build())
+    rhs = _oscillation if form == "callable" else fc.Series.from_function(_oscillation)
+    solution = timed(lambda: factors.solve(rhs))
+    assert problem.error(lambda x: -solution(x)) < 1e-11
+    versus("whole job", lambda: factors.solve(rhs), problem.solve, faster=3)
+
+
+def test_new_data_for_airy(timed, versus):
+    problem = problems.airy(1e-9)
+    factors = fc.factorize(problem.build())
+    values = np.add(problems.airy_ends(1e-9), np.exp([-1, 1]))
 
     def again():
-        return factors.solve(rhs=lambda x: -100 * np.sin(20000 * x**2), values=[0])
+        return factors.solve(lambda x: (1e-9 - x) * np.exp(x), values)
 
     solution = timed(again)
-    assert problem.error(lambda x: -solution(x)) < 1e-11
+    assert problem.error(lambda x: solution(x) - np.exp(x)) < 1e-10
     versus("whole job", again, problem.solve, faster=3)

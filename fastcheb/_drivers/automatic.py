@@ -1,4 +1,4 @@
-"""The solver that chooses its own size: a Krylov method where that is sound and cheaper, else QR."""
+"""The solver that chooses its own size: Krylov where that is sound and cheaper, else QR."""
 
 from collections.abc import Sequence
 

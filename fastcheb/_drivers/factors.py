@@ -91,7 +91,7 @@ class Factors(ABC):
             if len(sources) > 1:
                 equation = method.equation  # in a short piece's units, a like source is small
                 probes[-1][m:] *= min(1.0, max(equation.half / self.span, equation.stiffness)) ** m
-                values = generic_values = np.zeros(m)
+                values, generic_values = [0.0] * m, np.zeros(m)
         if not size < 1e305:
             raise OutOfRangeError(
                 "rhs and the constraints' values overflow in the equation's units"

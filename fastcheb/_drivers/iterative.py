@@ -58,7 +58,7 @@ def _significant(v: Array, level: float) -> int:
 
 
 class Iterative:
-    """Solves by a Krylov method, and raises n until the residual of the infinite system is small."""
+    """Solves by a Krylov method, and raises n until the infinite system's residual is small."""
 
     def __init__(self, equation: Equation, forms: Sequence[LocalForm], options: Options) -> None:
         self._domain, self._options = (equation.a, equation.b), options

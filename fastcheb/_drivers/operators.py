@@ -93,7 +93,7 @@ class Discretization(Operator):
         return self._system.toarray().astype(self.dtype, copy=False)
 
     def preconditioner(self) -> Operator:
-        """Return an approximate inverse, for the argument `M` of SciPy's solvers.
+        """Return an approximate inverse, with its adjoint, for the argument `M` of SciPy's solvers.
 
         For "cs", "us" and "pus" it is the QR of the operator with its coefficients cut to degree
         16 or less. For "collocation" it is the Birkhoff integration matrix, where there is one,

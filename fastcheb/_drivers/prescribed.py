@@ -127,7 +127,7 @@ class Prescribed:
         return replace(solution, error_estimate=distance(solution, reference))
 
     def _size_for(self, reference: Solution) -> int:
-        """Take the size from the reference, which is cut where u⁽ᵐ⁾ is resolved, or noise begins."""
+        """Take the size from the reference, which ends where u⁽ᵐ⁾ is resolved."""
         options, coefs = self._options, coefs_of(reference)
         n = sum(map(len, coefs))
         if len(coefs) == 1 and (options.tol or self._method == "collocation"):

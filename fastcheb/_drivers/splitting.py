@@ -1,4 +1,4 @@
-"""Cutting the domain where that makes a problem cheaper or better conditioned, and joining again."""
+"""Cutting the domain to make a problem cheaper or better conditioned, and joining it again."""
 
 import math
 from bisect import bisect_left
@@ -83,7 +83,8 @@ def rejoined(
     coefs: Sequence[Array], points: Sequence[float], kept: Sequence[float], error: float
 ) -> tuple[list[Array], list[float], float]:
     """Join the pieces between each two `kept` points. Return the pieces, points and new error."""
-    joined, cuts, loss = [], [kept[0]], 0.0
+    joined: list[Array] = []
+    cuts, loss = [kept[0]], 0.0
     for first, last in pairwise(bisect_left(points, x) for x in kept):
         group, inner = coefs[first:last], points[first : last + 1]
         if len(group) > 1 and (fit := _one_series(group, inner, error)):

@@ -38,7 +38,7 @@ def chebyshev_rows(forms: Sequence[LocalForm], columns: int, dtype: Any = float)
     rows = np.zeros(
         (len(forms), columns), complex if any(map(LocalForm.is_complex, forms)) else dtype
     )
-    number = complex if rows.dtype.kind == "c" else float
+    number: Any = complex if rows.dtype.kind == "c" else float
     for index, form in enumerate(forms):
         for t, deriv, factor in form.points:
             evaluation.add_point_row(t, deriv, number(factor), rows[index])

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -16,8 +16,14 @@ from .banded import Banded
 from .cs import CS
 
 Values: TypeAlias = Sequence[complex] | Array
-#: Applies an approximate inverse or, if the flag is set, its adjoint.
-Inverse: TypeAlias = Callable[[Array, bool], Array]
+
+
+class Inverse(Protocol):
+    """An approximate inverse."""
+
+    def __call__(self, w: Array, adjoint: bool) -> Array:
+        """Apply it, or its adjoint."""
+
 
 _PRECONDITIONER_DEGREES = (16, 8, 4, 2, 1, 0)
 _PRECONDITIONER_BYTES = 2**28  # above this, it may take only twice what degree 0 takes

@@ -125,7 +125,7 @@ class Equation:
                 raise ValueError(f"the coefficients on [{a}, {b}] overflow; rescale the problem")
             gain = math.ldexp(mantissa**order, -int(largest) if present else 0)
         self.gain, self.degree = gain, longest - 1
-        self.coefs = np.zeros((order + 1, longest), dtype)
+        self.coefs: Array = np.zeros((order + 1, longest), dtype)
         self.lengths = np.zeros(order + 1, np.int64)
         self.terms: dict[int, Array] = {}
         self.sizes = sizes = [0.0] * (order + 1)  # bounds on the coefficients' values

@@ -118,7 +118,7 @@ def _cuts(feature: _Feature, a: float, b: float) -> list[float]:
 
 
 def _under_noise(quietest: Fit, values: Array) -> Fit | None:
-    """Return the series under the noise of an interpolant, if all the newest samples bear it out."""
+    """Return the series under an interpolant's noise, if the newest samples bear it out."""
     peak, plateau = float(np.abs(values).max()), quietest.noise
     coef = chop(quietest.coef, peak).coef
     if np.abs(transforms.to_values(coef, len(values)) - values).max() > _MOST_NOISE * peak:
@@ -128,7 +128,7 @@ def _under_noise(quietest: Fit, values: Array) -> Fit | None:
 
 def _unresolved(function: Function, reason: str) -> ConvergenceError:
     return ConvergenceError(
-        f"{function.name} cannot be resolved: {reason}. Smooth it, or give breakpoints in the domain"
+        f"{function.name} cannot be resolved: {reason}. Smooth it, or give breakpoints"
     )
 
 
@@ -173,7 +173,8 @@ def resolve(function: Function, a: float, b: float) -> tuple[list[float], list[F
     if isinstance(outcome, Fit):
         return [a, b], [outcome]
     floor, samples = EPS * float(np.abs(sampler.values).mean()), 0
-    points, fits, pending = [a], [], [b, *reversed(outcome)]
+    fits: list[Fit] = []
+    points, pending = [a], [b, *reversed(outcome)]
     while pending:
         if len(fits) + len(pending) > MAX_FOUND_PIECES or samples > _MOST_SAMPLES:
             reason = f"it needs over {MAX_FOUND_PIECES} pieces or {_MOST_SAMPLES} points"

@@ -1,4 +1,4 @@
-"""Polynomials given by their values at points: barycentric formulas (Berrut and Trefethen, 2004)."""
+"""Polynomials given by their values: the barycentric formulas (Berrut and Trefethen, 2004)."""
 
 from typing import Any
 

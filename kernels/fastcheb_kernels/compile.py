@@ -1,9 +1,12 @@
 """The compile policy of every kernel."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -12,7 +15,7 @@ Kernel: TypeAlias = Callable[..., Any]
 EPS = 2.0**-52
 
 # Serial and without the GIL: Numba's own thread pools abort on concurrent entry or after a fork.
-# No reference counting, where a kernel does not allocate. Never `nnan` or `ninf`, which break NaN checks.
+# No reference counting unless a kernel allocates. Never `nnan` or `ninf`, which break NaN checks.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -22,13 +25,23 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _QuickCache(FunctionCache):
+    """Loads machine code without first importing all of Numba's compiler, a third of start-up."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except (AttributeError, TypeError, OSError):  # Numba's insides may change
+            return super().load_overload(sig, target_context)
+
+
 def kernel(function: Kernel, **overrides: Any) -> Kernel:
     """Compile `function` on first use, cached on disk where some folder is writable."""
-    options = _OPTIONS | overrides
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**_OPTIONS | overrides)(function)
+    with suppress(RuntimeError):  # no such folder
+        compiled._cache = _QuickCache(function)
+    return compiled
 
 
 def reduction(function: Kernel) -> Kernel:

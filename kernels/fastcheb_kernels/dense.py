@@ -20,7 +20,7 @@ def combine_rows(weights: Array, blocks: Array, out: Array) -> None:
 
 @reduction
 def equilibrate(matrix: Array, scales: Array) -> None:
-    """Multiply each row by the power of two that brings its sum near 1, and keep that in `scales`."""
+    """Multiply each row by the power of two that brings its sum near 1, kept in `scales`."""
     p, columns = flat(matrix), matrix.shape[1]
     for i in range(scales.size):
         total = 0.0

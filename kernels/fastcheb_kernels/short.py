@@ -36,7 +36,7 @@ def solve(
     correction. The first 3n entries of `out` are as `lanes.unpack` leaves them.
     """
     order, columns, width = lengths.size - 1, out.shape[1], 2 * lower + 1
-    rows = columns + lower
+    rows, zero, step = columns + lower, np.intp(0), np.intp(LANES)  # literals would compile anew
     pitch = (rows + 2 * order) | 1
     band = np.zeros((width, pitch))
     work = np.empty((2, 2 * coefs.shape[1] + 1, pitch))
@@ -55,15 +55,19 @@ def solve(
         b[i] /= unit
     window = np.zeros((lower + 2, -(-(width + order) // LANES) * LANES))
     reflectors, triangle = np.empty((rows, lower + 1)), np.empty((rows, width + order))
-    if _factor(band, dense, scales, 0, window, reflectors, triangle) >= 0:
+    if _factor(band, dense, scales, zero, window, reflectors, triangle) >= 0:
         return 0, 0.0, 0.0
 
     z, change = np.empty((columns + width, LANES)), np.empty((columns + width, LANES))
-    lanes.fill(b, probe, 0, rows, z)
-    qr.apply_reflectors(reflectors, scales, 0, rows, z)
+    lanes.fill(b, probe, zero, rows, z)
+    qr.apply_reflectors(reflectors, scales, zero, rows, z)
     weight = ultraspherical.derivative_factor(order) * rows * scales[rows - 1]
-    needed = last_significant(z, 0, LANES, 0, rows, order, tols[0] * weight, 0.0)[0]
-    n = max(needed, last_significant(z, 3, LANES, 0, rows, 0, tols[1] * weight, 0.0)[0]) + order + 2
+    needed = last_significant(z, zero, step, zero, rows, order, tols[0] * weight, 0.0)[0]
+    n = (
+        max(needed, last_significant(z, zero + 3, step, zero, rows, zero, tols[1] * weight, 0.0)[0])
+        + order
+        + 2
+    )
     if n > columns:
         return 0, 0.0, 0.0
     rows = n + lower
@@ -71,14 +75,14 @@ def solve(
     qr.back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), z)
 
     rounding, weights, noise, level = shakes
-    lanes.fill(b, probe, 0, n + width, change)
+    lanes.fill(b, probe, zero, n + width, change)
     residual.dense_residual(dense, z[:n], rounding, change)
-    residual.band_residual(band, lower, 0, rows, z[:n], rounding, change)
+    residual.band_residual(band, lower, zero, rows, z[:n], rounding, change)
     spare = np.empty((n + 2 * order, LANES))
     ultraspherical.add_derivatives(
         z[:n], weights, noise, level / unit, b.size, spare, change[order:]
     )
-    qr.apply_reflectors(reflectors, scales, 0, rows, change)
+    qr.apply_reflectors(reflectors, scales, zero, rows, change)
     lanes.fill(b[:0], b[:0], n, n + width, change)
     qr.back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), change)
     main, gain, correction, unrest = lanes.unpack(z[:n], change, out)

@@ -37,6 +37,14 @@ def _trimmed(coef: Array, level: float) -> Array:
     return coef[: decay.cut_at_level(coef, level, np.inf, 0.0)]
 
 
+def _in_eigenspace(group: Array, place: int, real: bool) -> tuple[Array, bool]:
+    """Return one vector of a basis of the columns' span, and whether it is a new direction."""
+    columns = np.hstack([group.real, group.imag]) if real else group
+    basis, weights, _ = np.linalg.svd(columns, full_matrices=False)
+    rank = int(np.count_nonzero(weights > _INDEPENDENT * weights[0]))
+    return basis[:, min(place, rank - 1)].copy(), place < rank
+
+
 def normalized(
     values: Array,
     vectors: Array,
@@ -47,27 +55,14 @@ def normalized(
 ) -> tuple[Array, list[list[Array]]]:
     """Return the first ``len(errors)`` values, and each function's coefficients on each piece."""
     k, widths = len(errors), np.diff(points)
-    values, functions = values.astype(complex), []
+    is_real = real_operator & (np.abs(values[:k].imag) <= 2 * errors)
+    functions: list[list[Array]] = []
     for index in range(k):
-        value, vector = values[index], vectors[:, index]
-        twins = np.flatnonzero(np.abs(values - value) <= 4 * errors[index])
-        if real_operator and abs(value.imag) <= 2 * errors[index]:
-            values[index] = value.real
-        if real_operator and values[index].imag == 0 or len(twins) > 1:
-            group = vectors[:, twins]
-            if real_operator and values[index].imag == 0:
-                group = np.hstack([group.real, group.imag])
-            basis, weights, _ = np.linalg.svd(group, full_matrices=False)
-            rank = min(len(twins), np.count_nonzero(weights > _INDEPENDENT * weights[0]))
-            place = int(np.flatnonzero(twins == index)[0])
-            vector, twins = (
-                basis[:, min(place, rank - 1)].copy(),
-                twins[: place if place < rank else 0],
-            )
-        else:
-            twins = twins[:0]
-        coefs = np.split(np.ascontiguousarray(vector), np.cumsum(sizes)[:-1])
-        for twin in twins:
+        twins = np.flatnonzero(np.abs(values - values[index]) <= 4 * errors[index]).tolist()
+        earlier = twins[: twins.index(index)]
+        vector, is_new = _in_eigenspace(vectors[:, twins], len(earlier), is_real[index])
+        coefs = np.split(vector, np.cumsum(sizes)[:-1])
+        for twin in earlier if is_new else ():
             overlap = _inner(functions[twin], coefs, widths)
             coefs = [
                 operators.add(coef, -overlap * other)
@@ -76,5 +71,6 @@ def normalized(
         scale = 1 / (np.sqrt(abs(_inner(coefs, coefs, widths))) * _phase(coefs))
         level = EPS / 8 * abs(scale) * np.abs(vector).max()
         functions.append([_trimmed(coef * scale, level) for coef in coefs])
-    values = values[:k]
-    return (values.real.copy() if real_operator and not values.imag.any() else values), functions
+    if is_real.all():
+        return values[:k].real.copy(), functions
+    return np.where(is_real, values[:k].real, values[:k]), functions

@@ -64,8 +64,6 @@ class BandedSteps:
         fits = [
             piece.jacobian(coef, self._tols[0]) for piece, coef in zip(self._pieces, u, strict=True)
         ]
-        if not all(fit[m].coef.any() for fit in fits):
-            raise ZeroPivotError
         linear = [Equation(fit, m, p.a, p.b) for fit, p in zip(fits, self._pieces, strict=True)]
         if max([costs.qr(equation, 3 * equation.degree) for equation in linear]) > _SPLIT_COST:
             coeffs = {k: Datum("equation", self._points, [fit[k] for fit in fits]) for k in fits[0]}
@@ -80,9 +78,17 @@ class BandedSteps:
             raise ConvergenceError("a Newton step is too fine for one series; give breakpoints")
         return coefs
 
+    def _on_mesh(self, residual: list[Fit]) -> Datum:
+        """Restrict exactly: to cut noise piece by piece would put kinks into the step."""
+        points = self._mesh.points
+        fits = Datum("equation", self._points, [Fit(fit.coef) for fit in residual]).on(points)
+        owners = np.searchsorted(self._points, points[1:]) - 1
+        noisy = [Fit(fit.coef, residual[k].noise) for fit, k in zip(fits, owners, strict=True)]
+        return Datum("equation", points, noisy)
+
     def _solve(self, residual: list[Fit], missed: list[complex]) -> Iterate:
         factors = self._mesh.factors()
-        fits = Datum("equation", self._points, residual).on(self._mesh.points)
+        fits = self._on_mesh(residual).fits
         b = factors.data([fit.coef for fit in fits], missed, probed=False)
         z, failure = factors.first_solve(b, self._options)
         step = [part[:, MAIN] * -b.unit for part in z]
@@ -119,8 +125,7 @@ class BandedSteps:
         rounding = np.array([form.error() * norm(u) for form in self._forms])
         for rows, coef in zip(self._constraint_rows(u), u, strict=True):
             rounding += EPS * (np.abs(rows) @ np.abs(coef))
-        residual = Datum("equation", self._points, fits)
-        outcome = self._mesh.solve(residual, self._missed(u), self._options, rounding)
+        outcome = self._mesh.solve(self._on_mesh(fits), self._missed(u), self._options, rounding)
         if outcome.singular:
             return None
         return self._rejoined([-coef for coef in outcome.coefs], outcome.error), outcome.error

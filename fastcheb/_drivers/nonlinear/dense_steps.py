@@ -27,6 +27,7 @@ from .pointwise import Pointwise
 SIZES = (26, 48, 88, 144, 240, 360)
 HIGHEST_ORDER = 4  # beyond it, collocation in the coefficients loses too many digits
 _TAIL = 4
+_MOST_GAIN = 1e7
 _STEP_TOL = 1e-3
 _KEEP = 1e-3
 
@@ -37,11 +38,14 @@ class TooLongError(Exception):
 
 @lru_cache(maxsize=2 * len(SIZES))
 def _tables(order: int, n: int) -> tuple[Array, Array, Array]:
-    """Return the nodes, each derivative of each T_j there, and some generic residuals."""
+    """Return the nodes, each derivative of each T_j there, and right-hand sides.
+
+    Those are two generic residuals, and then a unit in each constraint.
+    """
     nodes = lagrange.chebyshev_points(n - order, 1)
     forms = [LocalForm((Point(t, k, 1.0),)) for k in range(order + 1) for t in nodes]
     probes = [np.r_[np.zeros(order), np.polyval(generic(5, phase), nodes) / 2] for phase in (0, 2)]
-    return nodes, chebyshev_rows(forms, n), np.array([*probes, np.r_[generic(order), 0 * nodes]]).T
+    return nodes, chebyshev_rows(forms, n), np.array([*probes, *np.eye(order, n)]).T
 
 
 def _tail(coef: Array) -> float:
@@ -70,13 +74,13 @@ class DenseSteps:
         self._rows = chebyshev_rows(self._share, self._n)
 
     def _derivatives(self, coef: Array) -> Array:
-        return (self._basis @ coef).reshape(len(self._units), -1) * self._units
+        return self._basis.dot(coef).reshape(len(self._units), -1) * self._units
 
     def _solve(self, coef: Array, residual: Array) -> Array:
-        step = self._lu.solve(np.concatenate([self._values - self._rows @ coef, -residual]))
+        step = self._lu.solve(np.concatenate([self._rows.dot(coef) - self._values, residual]))
         if not math.isfinite(decay.norms(step)[0]):
             raise FloatingPointError
-        return step
+        return -step
 
     def newton_step(self, u: Iterate) -> Iterate:
         self._resize(max(len(u[0]), self._wanted))
@@ -110,12 +114,17 @@ class DenseSteps:
         """Estimate the error from the residual on a fine grid; inf if this size cannot tell."""
         piece = self._piece
         values, terms = piece.sample(coef, piece.grid_for(coef, fine=True))
+        responses = np.abs(self._lu.solve(self._probes))
+        gains, tails = responses.sum(axis=0).tolist(), responses[-_TAIL:].sum(axis=0).tolist()
+        m = piece.order
+        # An unresolved response may hide a resonance, and a huge one is a resonance.
+        if any(tail > 1e-6 * gain for tail, gain in zip(tails, gains, strict=True)):
+            return math.inf
+        if (gains[0] + gains[1]) * float(piece.peaks @ self._units[:, 0]) > _MOST_GAIN:
+            return math.inf
         rows = self._rows[:, : len(coef)]
         missed = np.abs(self._values - rows @ coef) + EPS * (np.abs(rows) @ np.abs(coef))
-        missed += [form.error() * decay.norms(coef)[0] for form in self._forms]
-        b = self._probes * (decay.norms(values)[2] + EPS * terms)
-        b[: len(missed)] = self._probes[: len(missed)] * missed[:, None]
-        responses = np.abs(self._lu.solve(b))
-        sizes = responses.sum(axis=0)
-        # An unresolved response may hide a resonance.
-        return float(sizes.sum()) if (responses[-_TAIL:] <= 1e-6 * sizes).all() else math.inf
+        error = (gains[0] + gains[1]) * (decay.norms(values)[2] + EPS * terms)
+        for form, gain, miss in zip(self._forms, gains[-m:], missed.tolist(), strict=True):
+            error += gain * (miss + form.error() * decay.norms(coef)[0] if form.weights else miss)
+        return error

@@ -12,6 +12,7 @@ from ... import _checks as checks
 from ..._checks import EPS, Array
 from ..._errors import ConvergenceError
 from ..._limits import MAX_NONLINEAR_GRID
+from ..._linalg.almost_banded import ZeroPivotError
 from ..._series import operators, transforms
 from ..._series.sampling import FIRST_GRID, Fit, jitter, to_domain
 
@@ -34,12 +35,12 @@ class Partials(NamedTuple):
 
 
 class Pointwise:
-    """The equation on one piece. It remembers how large its derivatives last were."""
+    """The equation on one piece. `peaks` holds the size of each partial derivative when last seen."""
 
     def __init__(self, equation: Callable[..., Any], order: int, a: float, b: float) -> None:
         self._equation, self.order, self.a, self.b = equation, order, a, b
         self.half = 0.5 * b - 0.5 * a
-        self._peaks = np.zeros(order + 1)
+        self.peaks = np.zeros(order + 1)
         self._size = 32  # the grid that the residual needs
 
     def values(self, x: Array, derivatives: Array) -> Array:
@@ -62,7 +63,9 @@ class Pointwise:
         slopes = np.empty((count, n), values.dtype)
         if not math.isfinite(differences.quotients(values, sizes, slopes, peaks, noises)):
             raise NotFiniteError(float(x[np.isfinite(slopes).all(axis=0).argmin()]))
-        self._peaks = peaks
+        if not peaks[-1]:
+            raise ZeroPivotError
+        self.peaks = peaks
         return Partials(values[:n], slopes, noises)
 
     def _on_grid(self, coef: Array, size: int) -> tuple[Array, Array]:
@@ -79,7 +82,7 @@ class Pointwise:
         terms = sum(
             [
                 peak * decay.norms(derivatives[k])[2]
-                for k, peak in enumerate(self._peaks.tolist())
+                for k, peak in enumerate(self.peaks.tolist())
                 if peak
             ]
         )
@@ -125,7 +128,7 @@ class Pointwise:
         size = self.grid_for(coef)
         _, slopes, noises = self.partials(*self._on_grid(coef, size))
         fits = {}
-        for k, peak in enumerate(self._peaks):
+        for k, peak in enumerate(self.peaks):
             series = transforms.to_coefficients(slopes[k])
             level = noises[k] / math.sqrt(size) + 2 * EPS * peak
             whole = decay.cut_at_level(series, level, math.inf, 0.0)

@@ -136,6 +136,6 @@ class Search:
         except StalledError as stalled:
             raise ConvergenceError(
                 f"Newton's method {stalled}. There may be no solution near the guess, or none at "
-                "all, as past a fold; try another guess, or approach the problem from an easier one",
+                "all, as past a fold; try another guess, or start from an easier problem",
                 self._solution(stalled.u, math.inf, "us", "qr"),
             ) from None

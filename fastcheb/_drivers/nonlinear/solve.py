@@ -28,7 +28,7 @@ from .search import Search
 def _low_polynomial(
     forms: Sequence[Form], values: Sequence[complex], points: Sequence[float]
 ) -> Array:
-    """Return the polynomial of lowest degree, and then of least norm, that meets the constraints."""
+    """Return the polynomial of lowest degree, then of least norm, that meets the constraints."""
     if not any(values):
         return np.zeros(1)
     ends, m = (points[0], points[-1]), len(forms)

@@ -1,0 +1,95 @@
+"""How time and memory grow with the size, the pieces and the threads, and what start-up costs."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import fastcheb as fc
+from bench import problems
+
+pytestmark = pytest.mark.benchmark(group="scaling")
+
+AIRY = {2 * 10**4: 1e-9, 2 * 10**5: 1e-11, 2 * 10**6: 1e-13}  # the terms that each ε needs
+
+
+@pytest.mark.parametrize("n", [2 * 10**5, pytest.param(2 * 10**6, marks=pytest.mark.unchecked)])
+def test_ten_times_the_size(timed, versus, n):
+    problem, smaller = problems.airy(AIRY[n]), problems.airy(AIRY[n // 10])
+    solution = timed(problem.solve)
+    assert solution.n == pytest.approx(n, rel=0.03)
+    assert problem.error(solution) < 1e-10
+    versus("a tenth of n", problem.solve, smaller.solve, at_most=14)
+
+
+@pytest.mark.unchecked
+@pytest.mark.parametrize("n", AIRY)
+def test_memory(benchmark, figure, n):
+    problem = problems.airy(AIRY[n])
+    problem.solve()  # so that compiling and planning do not count
+    tracemalloc.start()
+    solution = benchmark.pedantic(problem.solve)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert problem.error(solution) < 1e-10
+    figure("bytes per unknown", peak / solution.n, at_most=600)
+
+
+def in_pieces(count):
+    domain = np.linspace(0, 1, count + 1)
+    return fc.solve(
+        fc.BVP(
+            {2: 1, 0: np.exp}, lambda x: np.exp(x) * (1 + np.exp(x)), fc.dirichlet(1, np.e), domain
+        )
+    )
+
+
+def test_ten_times_the_pieces(timed, versus):
+    assert timed(lambda: in_pieces(100))(0.5) == pytest.approx(np.exp(0.5), abs=1e-12)
+    many, _ = versus("100 pieces", lambda: in_pieces(1000), lambda: in_pieces(100), at_most=14)
+    assert many(0.5) == pytest.approx(np.exp(0.5), abs=1e-12)
+
+
+@pytest.mark.unchecked
+def test_two_threads(timed, versus):
+    problem = problems.airy(1e-12)
+    with ThreadPoolExecutor(2) as pool:
+
+        def together():
+            return [job.result() for job in [pool.submit(problem.solve) for _ in range(2)]]
+
+        assert max(map(problem.error, timed(together))) < 1e-11
+        versus("one thread", together, lambda: [problem.solve(), problem.solve()], faster=1.6)
+
+
+# pyFFTW imports Dask wherever it is installed, which would flatter the ratios.
+_BARE = "import sys; sys.modules['dask'] = None\n"
+_DEPENDENCIES = "import numpy, scipy, numba, pyfftw"
+_EXAMPLE2 = """import fastcheb as fc
+print(fc.solve(fc.BVP({1: 1, 0: lambda x: 1 / (5e4 * x**2 + 1)}, 0, [(fc.at(-1), 1)]))(1))"""
+
+
+def in_new_process(code, **variables):
+    # An installed package has its bytecode.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | variables
+    command = [sys.executable, "-c", _BARE + code]
+    return subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
+
+
+@pytest.mark.unchecked
+@pytest.mark.parametrize(("cache", "target"), [("warm", 1.5), ("empty", 12)])
+def test_start_up(benchmark, versus, cache, target):
+    def ours():
+        if cache == "warm":
+            return in_new_process(_EXAMPLE2)
+        with tempfile.TemporaryDirectory() as folder:
+            return in_new_process(_EXAMPLE2, NUMBA_CACHE_DIR=folder)
+
+    value = float(benchmark.pedantic(ours))
+    assert value == pytest.approx(problems.EXAMPLE2.reference(1), abs=1e-13)
+    versus("the imports", ours, lambda: in_new_process(_DEPENDENCIES), at_most=target)
