@@ -47,6 +47,14 @@ def least_terms(equation: Equation) -> float:
     return float(max(np.quantile(waves, 0.85), 4 * math.sqrt(np.median(np.abs(rates).max(axis=1)))))
 
 
+def no_smooth_solution(order: int) -> str:
+    """Word the failure of a problem with a singular point."""
+    return (
+        f"the leading coefficient coeffs[{order}] vanishes in the domain, and no smooth solution "
+        "meets these constraints; check them at that point"
+    )
+
+
 class _Watch:
     """Gives up early on a long factorisation that cannot end within the limits."""
 
@@ -75,16 +83,21 @@ class _Watch:
         if columns < min(max(4 * (self._least + self._data_length), _LONG), self.limit):
             return None
         if not self._equation.least_leading:
-            return (
-                f"the leading coefficient coeffs[{self._equation.order}] vanishes in the domain, "
-                "and no smooth solution meets these constraints; check them at that point"
-            )
+            return no_smooth_solution(self._equation.order)
         if self._rest > last * EPS ** (columns / (2 * self.limit)):
             return (
                 f"the solution converges too slowly to be resolved by {limit}, as it does where "
                 "the leading coefficient nearly vanishes; put breakpoints around that point"
             )
         return None
+
+
+def strictness(method: Banded) -> int:
+    """Return the growth by which the probe's residual is weighted.
+
+    Where a problem has no solution, its residual still falls like n to this power, roughly.
+    """
+    return method.rank + method.form_growth
 
 
 def first_goal(method: Banded, length: int) -> int:
@@ -112,10 +125,13 @@ def reduce(
     # Where the leading coefficient vanishes, generic constraints have no smooth solution, and
     # convergence may be slow.
     regular = equation.least_leading > 0
-    leading = equation.least_leading or 1e-4 * equation.sizes[equation.order]
-    # By default u⁽ᵐ⁾ is resolved too, so that derivatives are accurate.
+    leading = equation.least_leading or equation.sizes[equation.order]
+    # By default u⁽ᵐ⁾ is resolved too, so that derivatives are accurate. In any case a spike at an
+    # end must not pass for a way to meet a constraint on a derivative.
     tol, growth = (EPS, method.growth) if options.tol is None else (_goal(options.tol), 0)
-    probe_growth = growth if probe_tol < PROBE_TOL else 0
+    growth = growth if regular else method.form_growth
+    probe_growth = growth if probe_tol < PROBE_TOL else strictness(method)
+    margin = 1 if not regular else 1 / 8 if options.tol else 1 / 128
     watch, watched = None, min(_LONG, limit // 8)
     wanted = min(first_goal(method, len(b)), limit)
     y = np.empty((max(wanted, qr.columns) + lower + qr.width, LANES), b.dtype)
@@ -143,7 +159,7 @@ def reduce(
             probed = max(probed, end)
         done, reached = columns, min(columns, limit)
         options.report("qr", reached)
-        n = needed + max(4, needed >> 7 if regular else needed + 8) + method.rank
+        n = needed + max(4, int(margin * (needed + 8))) + method.rank
         solved = n <= reached and stop >= len(b)
         if solved and probed < columns:
             return Reduction(y, min(max(n, probed), limit), needed, None)
@@ -160,4 +176,4 @@ def reduce(
 
 
 def _goal(tol: float) -> float:
-    return min(max(tol / 100, EPS), PROBE_TOL)
+    return min(max(tol / 1000, EPS), PROBE_TOL)

@@ -1,16 +1,18 @@
 """The solver that chooses its own size: Krylov where that is sound and cheaper, else QR."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
+from .._errors import FastchebError
 from .._problem.bvp import Resolved
 from .._problem.data import Datum
 from .._problem.pieces import equations, localize
 from .._problem.solution import Solution
 from . import costs
-from .direct import Direct, require_independent
+from .direct import FULL_ACCURACY, Direct, require_independent
 from .iterative import Iterative
 from .options import Options
-from .results import to_solution
+from .results import meets, to_solution
 from .short import solve_short
 
 
@@ -21,7 +23,9 @@ class Automatic:
         self._problem, self._options, self._points = problem, options, problem.points()
         require_independent(problem.forms, self._points)
         self._pieces = equations(problem.coeffs, self._points)
-        self._direct: Direct | None = None
+        # US has the bandwidth of CS, and does not lose digits when the problem is stiff.
+        self._method = "us" if options.method == "auto" else options.method
+        self._direct: dict[str, Direct] = {}
         self._iterative: Iterative | None = None
         if len(self._pieces) == 1 and options.method in ("auto", "cs") and options.solver != "qr":
             equation, length = self._pieces[0], len(problem.rhs.fits[0].coef)
@@ -49,13 +53,21 @@ class Automatic:
         if outcome is None:
             return None
         options.report("qr", len(outcome.coefs[0]))
-        method = "us" if options.method == "auto" else options.method
-        return to_solution(outcome.coefs, points, outcome.error, method, "qr")
+        return to_solution(outcome.coefs, points, outcome.error, self._method, "qr")
+
+    def _by_qr(self, rhs: Datum, values: Sequence[complex], method: str) -> Solution:
+        if method not in self._direct:
+            options = self._options._replace(method=method)
+            self._direct[method] = Direct(self._problem, self._points, self._pieces, options)
+        return self._direct[method].solve(rhs, values)
 
     def solve(self, rhs: Datum, values: Sequence[complex]) -> Solution:
         """Solve for these data."""
-        if solution := self.iterate(rhs, values) or self._short(rhs, values):
-            return solution
-        if self._direct is None:
-            self._direct = Direct(self._problem, self._points, self._pieces, self._options)
-        return self._direct.solve(rhs, values)
+        solution = self.iterate(rhs, values) or self._short(rhs, values)
+        solution = solution or self._by_qr(rhs, values, self._method)
+        may_gain = self._options.method == "auto" and costs.cs_may_be_better(self._pieces)
+        if may_gain and not meets(solution, self._options.tol or FULL_ACCURACY):
+            with suppress(FastchebError):
+                other = self._by_qr(rhs, values, "cs")
+                return other if other.error_estimate < solution.error_estimate else solution
+        return solution

@@ -1,6 +1,7 @@
 """What each way of solving costs, in seconds as measured on one core. Only the ratios matter."""
 
 import math
+from collections.abc import Sequence
 
 from .._problem.pieces import Equation
 
@@ -43,3 +44,13 @@ def prefers_krylov(equation: Equation, rhs_length: int, n: int | None = None) ->
 def worth_splitting(equation: Equation, rhs_length: int) -> bool:
     """Tell whether two halves, with narrower bands, are cheaper than the whole."""
     return equation.degree > _NARROW and qr(equation, _terms(equation, rhs_length)) > 3 * _PIECE
+
+
+def worth_rejoining(equation: Equation) -> bool:
+    """Tell whether splitting pays even if many solves follow, or each result must be rejoined."""
+    return qr(equation, 3 * equation.degree) > 100 * _PIECE
+
+
+def cs_may_be_better(pieces: Sequence[Equation]) -> bool:
+    """Tell whether CS can keep digits that US loses: at a high order, short of stiffness."""
+    return pieces[0].order > 2 and all([piece.stiffness < _GENTLE for piece in pieces])

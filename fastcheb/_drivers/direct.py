@@ -15,6 +15,7 @@ from .._problem.pieces import Equation, Form, equations, localize
 from .._problem.solution import Solution
 from .._series.operators import resized
 from . import costs, splitting
+from .adaptive import no_smooth_solution
 from .estimate import GROWING, Outcome, solve_and_estimate
 from .factors import Factors, factors_for
 from .options import Options
@@ -24,6 +25,7 @@ from .reuse import Reuse
 # The constants below are empirical.
 FULL_ACCURACY = 1e-12  # relative; nothing else is tried for a result that is this good
 _REUSED_ACCURACY = 1e-9
+_SETTLED = 1e-6
 _GRADED = 1e8  # a gain from which one series would lose the solution's small part
 
 SINGULAR = (
@@ -110,14 +112,12 @@ class Direct:
         self, problem: Resolved, points: list[float], pieces: Sequence[Equation], options: Options
     ) -> None:
         self._problem, self._kept, self._options = problem, points, options
-        # US has the bandwidth of CS, and does not lose digits when the problem is stiff.
-        method = "us" if options.method == "auto" else options.method
         length = max([len(fit.coef) for fit in problem.rhs.fits])
         self._coeffs = problem.coeffs
         if any([costs.worth_splitting(equation, length) for equation in pieces]):
-            self._coeffs, cuts = splitting.narrowed(problem.coeffs, points, length)
+            self._coeffs, cuts = splitting.narrowed(problem.coeffs, points, pieces[0].order, length)
             pieces = equations(self._coeffs, cuts)
-        self._mesh = Mesh(pieces, problem.forms, method)
+        self._mesh = Mesh(pieces, problem.forms, options.method)
         self._tried_growth = False
         self._first: Outcome | None = None
         self._reuse: Reuse | None = None
@@ -140,6 +140,11 @@ class Direct:
             return outcome
         finer = Mesh(equations(self._coeffs, points), self._problem.forms, mesh.method)
         other = finer.solve(rhs, values, self._options)
+        if other.gain == math.inf:
+            raise ConvergenceError(
+                "solutions of the equation grow beyond the range of double precision; shorten the "
+                "domain, or move a constraint to the other end"
+            )
         if (
             other.singular
             or other.failure
@@ -148,6 +153,27 @@ class Direct:
             return outcome
         self._mesh, self._reuse = finer, None
         return other
+
+    def _require_sound(self, outcome: Outcome, rhs: Datum, values: Sequence[complex]) -> None:
+        """Raise if the outcome is no solution at all."""
+        failure, pieces, options = outcome.failure, self._mesh.equations, self._options
+        regular = all([piece.least_leading for piece in pieces])
+        best = self._wrap(outcome) if outcome.coefs and (failure or not regular) else None
+        if not (failure or outcome.singular or regular):
+            # Only a spike that narrows as n grows meets the constraints then.
+            settled = best and meets(best, max(options.tol or 0, _SETTLED))
+            failure = None if settled else no_smooth_solution(pieces[0].order)
+        if failure and not (best and meets(best, options.tol or FULL_ACCURACY)):
+            raise ConvergenceError(failure, best)
+        if self._mesh.method == "cs" and outcome.unrest > _SETTLED:
+            # CS may only have lost its digits. US raises if the problem is to blame.
+            whole = equations(self._problem.coeffs, self._kept)
+            other = Direct(self._problem, self._kept, whole, options._replace(method="us"))
+            solution = other.solve(rhs, values)
+            if outcome.singular:
+                raise ConvergenceError("method 'cs' loses all its digits here; use 'us'", solution)
+        if outcome.singular:
+            raise SingularProblemError(SINGULAR)
 
     def _again(self, rhs: Datum, values: Sequence[complex]) -> Solution | None:
         """Take the short cut that an earlier solve allows, if its result is good enough."""
@@ -180,18 +206,7 @@ class Direct:
                 and not self._is_good(outcome)
             ):
                 outcome = self._against_growth(outcome, rhs, values)
-        if outcome.failure and not (outcome.coefs and self._is_good(outcome._replace(unrest=0.0))):
-            raise ConvergenceError(outcome.failure, self._wrap(outcome) if outcome.coefs else None)
-        if outcome.singular:
-            if METHODS[self._mesh.method].banded is not METHODS["us"].banded:
-                # CS may only have lost all its digits. US raises if the problem is to blame.
-                pieces = equations(self._problem.coeffs, self._kept)
-                other = Direct(self._problem, self._kept, pieces, options._replace(method="us"))
-                raise ConvergenceError(
-                    f"method {options.method!r} loses all its digits on this problem; use 'us'",
-                    other.solve(rhs, values),
-                )
-            raise SingularProblemError(SINGULAR)
+        self._require_sound(outcome, rhs, values)
         self._first = outcome._replace(coefs=[])
         graded = self._tried_growth and outcome.gain > _GRADED
         solution = self._wrap(outcome, len(self._mesh.points) > len(self._kept) and not graded)

@@ -190,5 +190,9 @@ def solve_and_estimate(
     if rows and gain > GROWING and not factors.methods[0].growth:  # so far, that of a derivative
         probes = zip(factors.methods, z, strict=True)
         gain = max(decay.norms(m.coefficients(part[:, PROBE].copy()))[2] for m, part in probes)
-    error = spread * (_UNSETTLED_MARGIN if failure else 1) + rounding
+    if failure:  # the change from fewer terms says something only once it is small
+        size = max([decay.norms(coef)[1] for coef in coefs], default=0.0) / b.unit
+        spread += sum(decay.norms(coef[len(coef) * 3 // 4 :])[0] for coef in coefs) / b.unit
+        spread = _UNSETTLED_MARGIN * spread if spread < 1e-4 * size else math.inf
+    error = spread + rounding
     return Outcome(coefs, error * b.unit, unrest, gain, failure)

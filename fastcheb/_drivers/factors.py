@@ -129,6 +129,7 @@ class Single(Factors):
 
     def first_solve(self, b: Data, options: Options) -> tuple[Vector, str | None]:
         if self.fixed:
+            options.report("qr", self.sizes[0])
             return self.solve(self.workspace(b)), None
         y, n, needed, failure = adaptive.reduce(
             self.methods[0], self.qrs[0], b.main[0], b.probe[0], options
@@ -216,6 +217,7 @@ class Glued(Factors):
             if self.sizes != before or not self._bases:
                 self._bases = []
                 self._couple()
+        options.report("qr", sum(self.sizes))
         return self.solve(self.workspace(b)), failure
 
     def _couple(self) -> None:

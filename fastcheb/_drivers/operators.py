@@ -39,7 +39,7 @@ class Operator(LinearOperator):
         """Apply to each vector along the last axis, or to one column."""
         n, array = self.shape[0], checks.doubles(x, "the vector")
         if array.ndim == 1:
-            return function(array)
+            return function(array).astype(np.result_type(array, self.dtype), copy=False)
         rows = [function(row) for row in array.reshape(-1, n)]
         return np.array(rows, np.result_type(array, self.dtype)).reshape(array.shape)
 

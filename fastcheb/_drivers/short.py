@@ -16,7 +16,7 @@ from .._methods.us import US
 from .._problem.pieces import Equation, LocalForm
 from .._series.evaluation import sup_norm
 from .._series.sampling import Fit
-from .adaptive import PROBE_TOL, first_goal
+from .adaptive import PROBE_TOL, first_goal, strictness
 from .estimate import ROUNDING, SOURCE, Outcome, evaluation_error, term_weights, trimmed
 from .factors import PROBE_SOURCE, PROBE_VALUES
 
@@ -44,7 +44,7 @@ def solve_short(
         dense_scales(dense, method.head),
         b,
         np.concatenate([PROBE_VALUES[:m], PROBE_SOURCE]),
-        (EPS * lead, PROBE_TOL * lead),
+        (EPS * lead, PROBE_TOL * lead, strictness(method)),
         (ROUNDING, term_weights(equation), SOURCE, f.noise * equation.gain),
         out,
     )

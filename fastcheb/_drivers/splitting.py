@@ -22,10 +22,9 @@ _MOST_GROWTH_PIECES = 256
 
 
 def narrowed(
-    coeffs: Mapping[int, Datum], points: Sequence[float], rhs_length: int
+    coeffs: Mapping[int, Datum], points: Sequence[float], order: int, rhs_length: int = 0
 ) -> tuple[dict[int, Datum], list[float]]:
     """Halve the pieces until the band of each is cheap. Return the coefficients, and the points."""
-    order = max(coeffs)
     cuts, leaves = [points[0]], []
 
     def descend(fits: dict[int, Fit], a: float, b: float, depth: int) -> None:

@@ -52,6 +52,8 @@ class Banded(ABC):
 
     #: The unknowns of index j, times j**growth, are as large as the coefficients of u⁽ᵐ⁾.
     growth: int
+    #: The entries of the constraint rows grow like j**form_growth.
+    form_growth: int
 
     def __init__(self, equation: Equation, forms: Sequence[LocalForm]) -> None:
         self.equation, self.forms = equation, forms
@@ -59,8 +61,8 @@ class Banded(ABC):
         is_complex = equation.coefs.dtype.kind == "c" or any(map(LocalForm.is_complex, forms))
         self.dtype = np.dtype(complex if is_complex else float)
         self.lower = self.upper = max([m, *(m - k + len(a) - 1 for k, a in equation.terms.items())])
-        self.head = 2 * m + 4 + max([point.deriv for f in forms for point in f.points], default=0)
-        self._coefs = equation.coefs.astype(self.dtype, copy=False)
+        self.highest_deriv = max([p.deriv for form in forms for p in form.points], default=0)
+        self.head = 2 * m + 4 + self.highest_deriv
         self._dense = _NO_COLUMNS
 
     def dense(self, columns: int) -> Array:

@@ -28,7 +28,8 @@ def _integrals(cardinal: Array, order: int) -> Iterator[tuple[int, Array]]:
 
     Column j of `cardinal` holds the coefficients of the j-th Lagrange polynomial.
     """
-    series = np.vstack([np.zeros((order, len(cardinal))), cardinal.T])
+    series = np.zeros((order + len(cardinal), len(cardinal)))
+    series[order:] = cardinal.T
     yield order, series
     for k in range(order - 1, -1, -1):
         series = np.array([operators.integrate(row, constant=0.0) for row in series])

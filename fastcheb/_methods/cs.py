@@ -79,14 +79,15 @@ class _Product:
 class CS(Banded):
     """The operator [B J_0; Σ_k M0[a_k] J_k], where J_k maps the unknowns to u⁽ᵏ⁾."""
 
-    growth = 0
+    growth = form_growth = 0
 
     def form_rows(self, forms: Sequence[LocalForm], columns: int) -> Array:
         return constraint_rows(forms, self.rank, columns, self.dtype)
 
     def rows(self, start: int, stop: int) -> Array:
         band = np.zeros((2 * self.lower + 1, (stop - start) | 1), self.dtype)
-        bands.cs_rows(self._coefs, self.equation.lengths, start - self.rank, band.copy(), band)
+        coefs = self.equation.coefs.astype(self.dtype, copy=False)
+        bands.cs_rows(coefs, self.equation.lengths, start - self.rank, band.copy(), band)
         return band
 
     def to_range(self, f: Array) -> None:

@@ -13,6 +13,7 @@ from fastcheb_kernels import bands, ultraspherical
 from .._checks import Array
 from .._problem.pieces import Equation, LocalForm
 from .._series import operators
+from .._series.transforms import by_parts
 from .banded import Banded, Noise, chebyshev_rows
 
 
@@ -76,7 +77,7 @@ class US(Banded):
 
     def __init__(self, equation: Equation, forms: Sequence[LocalForm]) -> None:
         super().__init__(equation, forms)
-        self.growth = equation.order
+        self.growth, self.form_growth = equation.order, 2 * self.highest_deriv
 
     def form_rows(self, forms: Sequence[LocalForm], columns: int) -> Array:
         return chebyshev_rows(forms, columns, self.dtype)
@@ -85,13 +86,14 @@ class US(Banded):
         m, equation = self.rank, self.equation
         count = (stop - start + 2 * m) | 1  # an odd pitch keeps the diagonals apart in the cache
         lifted = max([len(a) for k, a in equation.terms.items() if k], default=0)
-        band = np.zeros((2 * self.lower + 1, count), self.dtype)
-        work = np.empty((2, 2 * lifted + 1, count), self.dtype)
-        diagonals = np.empty((m, count))
-        bands.us_rows(
-            self._coefs, equation.lengths, start - m, self.lower - m, diagonals, work, band
-        )
-        return band
+        work, diagonals = np.empty((4, 2 * lifted + 1, count)), np.empty((m, count))
+
+        def build(coefs: Array) -> Array:
+            band = np.zeros((2 * self.lower + 1, count))
+            bands.us_rows(coefs, equation.lengths, start - m, self.lower - m, diagonals, work, band)
+            return band
+
+        return by_parts(build, equation.coefs).astype(self.dtype, copy=False)
 
     def to_range(self, f: Array) -> None:
         for k in range(self.rank):

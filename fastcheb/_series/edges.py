@@ -50,8 +50,8 @@ def _last_bit(function: Function, low: float, high: float) -> float:
     return high
 
 
-def _inspect(function: Function, values: Array, a: float, b: float) -> _Feature:
-    """Zoom in on the roughest spot of the samples, and tell what is there.
+def _inspect(function: Function, values: Array, a: float, b: float, end: int = 0) -> _Feature:
+    """Zoom in on the roughest spot of the samples, or on the gap at an `end`.
 
     Each zoom shrinks the differences by 8**6 where the function is smooth, but only by 8**p at a
     singularity of the p-th derivative.
@@ -62,8 +62,10 @@ def _inspect(function: Function, values: Array, a: float, b: float) -> _Feature:
     inside = math.nextafter(a, b), math.nextafter(b, a)
     low = x[start - 1] if start else inside[0]
     high = x[start + _ORDER + 1] if start + _ORDER + 1 < len(x) else inside[1]
+    if end:
+        low, high = (inside[0], x[0]) if end < 0 else (x[-1], inside[1])
     scale = float(np.abs(values).max())
-    history: list[tuple[float, float, float]] = []  # difference, largest value, bracket's width
+    history: list[tuple[float, float]] = []  # the largest difference, and the bracket's width
     for _ in range(_ZOOMS):
         x = np.linspace(low, high, _CELLS + 1)
         local = function.unchecked(x)
@@ -76,16 +78,16 @@ def _inspect(function: Function, values: Array, a: float, b: float) -> _Feature:
             local = np.where(bad, np.roll(local, -1 if bad[0] else 1), local)
         differences = _differences(local)
         start, peak = int(differences.argmax()), float(np.abs(local).max())
-        history.append((differences[start], peak, high - low))
-        slope = np.median(np.abs(np.diff(local))) * _CELLS / (high - low)
+        history.append((differences[start], high - low))
+        slope = np.sort(np.abs(np.diff(local)))[-_CELLS // 8] * _CELLS / (high - low)
         rounding = 4 * function.eps * (max(scale, peak) + slope * max(-low, high))
         if len(history) > 1 and differences[start] * 8**4.6 < history[-2][0]:
-            thin = [width for size, _, width in history if size > 1e-3 * max(history)[0]]
+            thin = [width for size, width in history if size > 1e-3 * max(history)[0]]
             return _Feature(_Kind.SMOOTH, x[start + _ORDER // 2], thin[-1])
         if differences[start] <= rounding:
             # It faded slowly, and what is left does not show.
             kind = _Kind.EDGE if len(history) > 1 else _Kind.SMOOTH
-            if kind is _Kind.EDGE and history[-1][1] > 1e3 * history[0][1]:
+            if kind is _Kind.EDGE and peak > 1e3 * scale:
                 kind = _Kind.POLE
             return _Feature(kind, 0.5 * low + 0.5 * high, b - a)
         if high - low < 1e-6 * (b - a) and np.median(differences) > rounding:
@@ -96,7 +98,7 @@ def _inspect(function: Function, values: Array, a: float, b: float) -> _Feature:
         low, high = x[max(start - 1, 0)], x[min(start + _ORDER + 1, _CELLS)]
         if high - low < _CELLS * EPS * max(-low, high):
             break
-    kind = _Kind.POLE if history[-1][1] > 1e3 * history[0][1] else _Kind.EDGE
+    kind = _Kind.POLE if peak > 1e3 * scale else _Kind.EDGE
     return _Feature(kind, _last_bit(function, low, high), b - a)
 
 
@@ -160,6 +162,12 @@ def _fit_or_cut(
                 raise _unresolved(function, reason)
         if not sampler.refine():
             raise _unresolved(function, f"it varies too fast for the limit of {len(values)} points")
+    if (end := sampler.suspect_end()) and _inspect(
+        function, sampler.values, a, b, end
+    ).kind is not _Kind.NOISE:
+        cut = a + _THIN * (b - a) if end < 0 else b - _THIN * (b - a)
+        if a < cut < b:
+            return [cut]
     return sampler.fit
 
 
@@ -169,7 +177,7 @@ def resolve(function: Function, a: float, b: float) -> tuple[list[float], list[F
     Raises `ConvergenceError` for a pole, for noise, and past the limits.
     """
     sampler = Sampler(function, a, b)
-    outcome = sampler.fit if sampler.resolved else _fit_or_cut(function, sampler, a, b, False)
+    outcome = _fit_or_cut(function, sampler, a, b, False)
     if isinstance(outcome, Fit):
         return [a, b], [outcome]
     floor, samples = EPS * float(np.abs(sampler.values).mean()), 0
@@ -181,10 +189,10 @@ def resolve(function: Function, a: float, b: float) -> tuple[list[float], list[F
             raise _unresolved(function, reason)
         low, high = points[-1], float(pending[-1])
         sampler = Sampler(function, low, high, floor)
-        if not sampler.resolved and high - low < EPS * max(b - a, 64 * _CELLS * max(-low, high)):
+        if high - low < EPS * max(b - a, 64 * _CELLS * max(-low, high)):
             # Too thin to cut again, or to matter: its mean will do.
             spread = float(np.abs(sampler.values - sampler.values[0]).max())
-            outcome = Fit(sampler.fit.coef[:1], spread)
+            outcome = sampler.fit if sampler.resolved else Fit(sampler.fit.coef[:1], spread)
         else:
             outcome = _fit_or_cut(function, sampler, low, high, True)
         samples += len(sampler.values)

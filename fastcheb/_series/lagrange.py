@@ -49,7 +49,7 @@ def _chebyshev_weights(x: Array) -> Array | None:
     """Return the weights in closed form, if `x` holds Chebyshev points of some interval."""
     n = len(x)
     middle, half = 0.5 * x[0] + 0.5 * x[-1], 0.5 * x[-1] - 0.5 * x[0]
-    if n < 3 or abs(middle) > 4 * abs(half):  # far from 0, rounding moves the points too much
+    if n < 3 or abs(middle) >= 4 * abs(half):  # far from 0, rounding moves the points too much
         return None
     for kind in (2, 1):
         t = chebyshev_points(n, kind)
@@ -164,7 +164,12 @@ def differentiation_matrix(x: ArrayLike, k: int = 1, *, y: ArrayLike | None = No
         np.fill_diagonal(matrix, -matrix.sum(axis=1))
     if k >= len(nodes):
         matrix[:] = 0
-    return matrix if y is None else resampling_matrix(nodes, y) @ matrix
+    if y is None:
+        return matrix
+    resampling = resampling_matrix(nodes, y)
+    # In parts, so that Ctrl-C gets its turn.
+    parts = range(0, len(resampling), _CHUNK)
+    return np.vstack([resampling[start : start + _CHUNK] @ matrix for start in parts])
 
 
 def to_chebyshev(values: Array, kind: int) -> Array:

@@ -13,7 +13,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .evaluation import end_values, evaluate
 from .sampling import Fit, restrict
-from .series import Algebra, Series, integration_constants, points_in
+from .series import Algebra, Series, integration_arguments, points_in
 
 
 class Piecewise(Algebra):
@@ -76,10 +76,9 @@ class Piecewise(Algebra):
 
     def integ(self, m: int = 1, k: ArrayLike = (), lbnd: float | None = None) -> Self:
         """Integrate as `Series.integ` does. The result is continuous."""
-        a, b = self._domain[0], self._domain[-1]
-        start = 0.5 * a + 0.5 * b if lbnd is None else checks.real(lbnd, "lbnd")
+        start, constants = integration_arguments(m, k, lbnd, self._domain[0], self._domain[-1])
         result = self
-        for constant in integration_constants(m, k):
+        for constant in constants:
             pieces: list[Series] = []
             for piece in result._pieces:
                 level = end_values(pieces[-1]._coef)[1] if pieces else 0.0

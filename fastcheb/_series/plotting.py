@@ -36,6 +36,7 @@ def plot(
     parts: list[tuple[Array, float, float]], ax: Any, coefficients: bool, style: dict[str, Any]
 ) -> Any:
     """Draw the pieces as one curve, or two if they are complex, and return the axes."""
+    style = {"linestyle" if key == "ls" else key: value for key, value in style.items()}
     if ax is None:
         try:
             from matplotlib import pyplot
@@ -54,12 +55,8 @@ def plot(
     x, y = map(np.concatenate, zip(*sampled, strict=True))
     if y.dtype.kind == "c":
         name = style.get("label", "")
-        real = style | {"label": f"Re {name}".strip()}
-        imaginary = {key: value for key, value in style.items() if key != "ls"}
-        ax.plot(*_envelope(x, y.real), **real)
-        ax.plot(
-            *_envelope(x, y.imag), **imaginary | {"label": f"Im {name}".strip(), "linestyle": "--"}
-        )
+        for part, label, look in ((y.real, "Re", {}), (y.imag, "Im", {"linestyle": "--"})):
+            ax.plot(*_envelope(x, part), **style | look | {"label": f"{label} {name}".strip()})
         ax.legend()
     else:
         ax.plot(*_envelope(x, y), **style)

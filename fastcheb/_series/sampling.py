@@ -15,7 +15,7 @@ from .evaluation import evaluate
 FIRST_GRID = 1152
 LAST_GRID = FIRST_GRID * 3**8
 _LAST_POINTWISE_GRID = FIRST_GRID * 3**6
-_PROBES = np.array(resolution.PROBES)
+_PROBES = np.array([*resolution.PROBES, resolution.END_GAP - 1, 1 - resolution.END_GAP])
 _POLISHED_TERMS = 8
 
 
@@ -45,7 +45,10 @@ class Function:
         self._function = function
 
     def __call__(self, x: Array) -> Array:
-        values = self.unchecked(x)
+        return self.finite(x, self.unchecked(x))
+
+    def finite(self, x: Array, values: Array) -> Array:
+        """Return `values`, which belong to the first points of `x`, if they are all finite."""
         if not math.isfinite(decay.norms(values)[2]):
             index = np.flatnonzero(~np.isfinite(values))[0]
             raise ValueError(
@@ -139,7 +142,12 @@ class Sampler:
     ) -> None:
         self._function, self._a, self._b, self._floor = function, a, b, floor
         points = _FIRST_POINTS if size == FIRST_GRID else _with_probes(size)
-        sampled = function(to_domain(points, a, b))
+        x = to_domain(points, a, b)
+        if a != -1 or b != 1:  # a jump that is meant to be at an end may be a few doubles off
+            margin = min(16 * EPS * max(-a, b), (b - a) / 4)
+            x[-2], x[-1] = max(x[-2], a + margin), min(x[-1], b - margin)
+        sampled = function.unchecked(x)
+        function.finite(x, sampled[:-2])  # beside an end, 0/0 is likely harmless
         self._assess(sampled[:size], points[:size], sampled[size:])
 
     def _assess(self, values: Array, points: Array, probed: Array) -> None:
@@ -158,6 +166,11 @@ class Sampler:
             Fit(coef, noise),
             keep > 0,
         )
+
+    def suspect_end(self) -> int:
+        """Return -1 or 1 if a resolved series misses something beside that end, and else 0."""
+        coef, noise = self.fit
+        return resolution.suspect_end(coef, self._probed[-2:], noise, jitter(self._a, self._b))
 
     def refine(self) -> bool:
         """Triple the grid, and tell whether the limit allowed that."""

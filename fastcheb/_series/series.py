@@ -224,10 +224,8 @@ class Series(Algebra):
         Series
         """
         coef, (a, b) = self._coef, self._domain
-        start = 0.5 * a + 0.5 * b if lbnd is None else checks.real(lbnd, "lbnd")
-        if not a <= start <= b:
-            raise ValueError(checks.mismatch("lbnd", f"in the domain [{a}, {b}]", lbnd))
-        for constant in integration_constants(m, k):
+        start, constants = integration_arguments(m, k, lbnd, a, b)
+        for constant in constants:
             coef = operators.integrate(coef, constant=0.0) * (0.5 * b - 0.5 * a)
             coef = operators.add(coef, constant - evaluate(coef, np.array([start]), a, b))
         return self._adopt(coef, self._domain)
@@ -251,10 +249,14 @@ class Series(Algebra):
         return [(self._coef, *self._domain)]
 
 
-def integration_constants(m: int, k: ArrayLike) -> Array:
-    """Check the arguments of `integ`, and return one constant for each integration."""
+def integration_arguments(
+    m: int, k: ArrayLike, lbnd: float | None, a: float, b: float
+) -> tuple[float, Array]:
+    """Check the arguments of `integ`. Return the start, and a constant for each integration."""
+    start = 0.5 * a + 0.5 * b if lbnd is None else checks.real(lbnd, "lbnd")
+    points_in(start, a, b, "lbnd")
     m = checks.integer(m, "m", 0, MAX_DERIV)
     constants = checks.vector(k, "k") if np.size(k) else np.zeros(0)
     if len(constants) > m:
         raise ValueError(checks.mismatch("k", f"at most {m} constants", k))
-    return operators.resized(constants, m)
+    return start, operators.resized(constants, m)

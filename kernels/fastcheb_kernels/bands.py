@@ -7,6 +7,7 @@ derivative is ``coefs[k, : lengths[k]]``.
 
 from .calculus import integration_entry
 from .compile import Array, kernel
+from .lifting import lift
 from .simd import flat, real
 from .ultraspherical import conversion_entry, derivative_factor
 
@@ -22,13 +23,6 @@ def _add_multiplication(a: Array, first: int, centre: int, band: Array) -> None:
             p[at + r] += value
         for r in range(max(0, 1 - first, -first - o), min(rows, (a.size - o + 1) // 2 - first)):
             p[at + r] += 0.5 * c[2 * (first + r) + o]
-
-
-@kernel
-def _clear(band: Array, low: int, high: int) -> None:
-    p, rows = flat(band), band.shape[1]
-    for i in range(low * rows, high * rows):
-        p[i] = 0.0
 
 
 @kernel
@@ -49,43 +43,13 @@ def _convert_rows(diagonal: Array, low: int, high: int, band: Array) -> None:
 
 
 @kernel
-def _lift(k: int, first: int, degree: int, band: Array, out: Array) -> None:
-    """Solve M_{k+1} S_k = `band` for `out`. Both have their centre at `degree`.
-
-    The running sums start at both edges and meet in the middle, so small entries stay accurate.
-    """
-    p, q, rows = flat(band), flat(out), band.shape[1]
-    _clear(out, 0, 2 * degree + 3)
-    for step in range(2 * degree + 1):
-        leftward = step > degree
-        d = 3 * degree + 1 - step if leftward else step
-        source = d + 2 if leftward else d
-        previous = d + 2 if leftward else d - 2
-        sign = -1.0 if leftward else 1.0
-        keep = 1.0 if previous >= 0 else 0.0
-        at, known, given = d * rows, max(previous, 0) * rows, source * rows
-        column = first + source - degree
-        start = max(0, -first, -column)
-        if k == 0:
-            for r in range(start, rows):
-                q[at + r] = sign * p[given + r] / conversion_entry(0, column + r)
-        else:
-            slope = sign / k
-            for r in range(start, rows):
-                q[at + r] = slope * real(k + column + r) * p[given + r]
-        if keep:
-            for r in range(start, rows):
-                q[at + r] += q[known + r]
-
-
-@kernel
 def us_rows(
     coefs: Array, lengths: Array, first: int, centre: int, s: Array, work: Array, band: Array
 ) -> None:
     """Add rows of Σ_k S_{m-1}…S_k M_k[a_k] D_k to the zeros in `band`; the last 2m are invalid.
 
-    `s` has shape (m, rows) and `work` (2, 2 · degree + 3, rows), for the highest degree of a
-    coefficient of a derivative. M_k comes from M_k S = S M_{k-1}.
+    `s` has shape (m, rows) and `work` is as `lift` needs it for the longest coefficient of a
+    derivative. The coefficients are real.
     """
     p, rows, order = flat(band), band.shape[1], lengths.size - 1
     for k in range(order):
@@ -101,14 +65,8 @@ def us_rows(
         degree = lengths[k] - 1
         if degree < 0:
             continue
-        current = 0
-        _clear(work[0], 0, 2 * degree + 3)
-        _add_multiplication(coefs[k, : degree + 1], first, degree, work[0])
-        for level in range(k if degree else 0):
-            _convert_rows(s[level], 0, 2 * degree + 1, work[current])
-            _lift(level, first, degree, work[current], work[1 - current])
-            current = 1 - current
-        q, factor = flat(work[current]), derivative_factor(k)
+        lift(coefs[k, : degree + 1], k, first, work)
+        q, factor = flat(work), derivative_factor(k)
         for o in range(-degree, degree + 1):
             at, given = (centre + o + k) * rows, (degree + o) * rows
             for r in range(max(0, -first - o), rows):

@@ -23,17 +23,13 @@ def integrate(v: Array, out: Array) -> complex:
         term = (source[row - 1] - source[row + 1]) * integration_entry(row)
         target[row] = term
         first += term if row & 1 else -term
-    for row in (1, n - 1, n):
-        if row >= 1:
-            above = source[row + 1] if row + 1 < n else 0.0
-            below = source[row - 1] * (2.0 if row == 1 else 1.0)
-            term = (below - above) * integration_entry(row)
-            if row < out.size:
-                target[row] = term
-            if row == n or (row == n - 1 and n > 2):
-                first += term if row & 1 else -term
-    if n > 1:
-        first += target[1]
+    for edge in range(min(n, 3)):  # rows n, n - 1 and 1, as far as they differ
+        row = n - edge if edge < 2 else 1
+        above = source[row + 1] if row + 1 < n else 0.0
+        term = (source[row - 1] * (2.0 if row == 1 else 1.0) - above) * integration_entry(row)
+        if row < out.size:
+            target[row] = term
+        first += term if row & 1 else -term
     return first
 
 

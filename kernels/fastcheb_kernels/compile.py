@@ -49,9 +49,19 @@ def reduction(function: Kernel) -> Kernel:
     return kernel(function, fastmath={"contract", "reassoc", "nsz"})
 
 
-def helper(function: Kernel) -> Kernel:
+def helper(function: Kernel, **overrides: Any) -> Kernel:
     """Compile a function that only kernels call; it is cached as a part of them."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS | overrides)(function)
+
+
+def exact(function: Kernel) -> Kernel:
+    """Compile a kernel in which every operation rounds as it is written."""
+    return kernel(function, fastmath=False)
+
+
+def exact_helper(function: Kernel) -> Kernel:
+    """Compile a helper of an `exact` kernel."""
+    return helper(function, fastmath=False)
 
 
 def allocating(function: Kernel) -> Kernel:

@@ -9,13 +9,16 @@ import math
 
 from .compile import EPS, Array, kernel, reduction
 from .decay import cut_at_level, norms, roughness
-from .simd import flat, magnitude
+from .simd import flat, magnitude, real
 
 # Off every grid and without symmetry, so that no alias agrees with the function at all of them.
 PROBES = (-0.8342117095, -0.3170593361, 0.1482753189, 0.6913770243)
+# Two more probes lie this far inside the ends, in the gap that the grid leaves there.
+END_GAP = 2.0**-39
 
 # The constants below are empirical.
 _ROUNDING_MARGIN = 8.0  # a plateau so many times above the expected rounding is still explained
+_END_MISFIT = 1e-8  # what differs less over so thin a gap changes no integral
 _MOST_ROUNDING = 1e-3  # the highest plateau that rounding may explain, relative to the function
 
 
@@ -49,6 +52,24 @@ def _misfit(coef: Array, probed: Array) -> float:
     f = flat(probed)
     total = magnitude(t0 * a0 - b0 + c[0] - f[0]) + magnitude(t1 * a1 - b1 + c[0] - f[1])
     return total + magnitude(t2 * a2 - b2 + c[0] - f[2]) + magnitude(t3 * a3 - b3 + c[0] - f[3])
+
+
+@reduction
+def suspect_end(coef: Array, probed: Array, noise: float, jitter: float) -> int:
+    """Return -1 or 1 if the series misses the function's finite value beside that end, else 0."""
+    c = flat(coef)
+    even = odd = 0.0 * c[0]
+    size = steepness = 0.0
+    for k in range(coef.size):
+        fall = END_GAP * real(k) * real(k)  # 1 - T_k at the probe, to first order
+        even += 0.0 if k & 1 else c[k] * (1.0 - fall)
+        odd += c[k] * (1.0 - fall) if k & 1 else 0.0
+        size += magnitude(c[k])
+        steepness += magnitude(c[k]) * fall * (fall + 64.0 * EPS * jitter / END_GAP)
+    allowed = _END_MISFIT * size + steepness + 100.0 * noise * coef.size
+    if allowed < magnitude(even - odd - probed[0]) < math.inf:
+        return -1
+    return 1 if allowed < magnitude(even + odd - probed[1]) < math.inf else 0
 
 
 @kernel

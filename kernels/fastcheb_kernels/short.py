@@ -22,14 +22,15 @@ def solve(
     dense_scales: Array,
     b: Array,
     probe: Array,
-    tols: tuple[float, float],
+    tols: tuple[float, float, int],
     shakes: tuple[Array, Array, Array, float],
     out: Array,
 ) -> tuple[int, float, float]:
     """Solve, refine and perturb, with as many unknowns as `out` has columns at most.
 
     `b` and `probe` hold the constraints' values over Chebyshev coefficients, and are spoilt. `tols`
-    say what is negligible in each, per unit of the leading term's entry. `shakes` are the noise of
+    say what is negligible in each, per unit of the leading term's entry, and give the
+    probe's growth for `last_significant`. `shakes` are the noise of
     `band_residual`, and the weights, noise and level of `add_derivatives`.
 
     Return n, or 0 if it does not settle, then the unit of the result, and the largest relative
@@ -39,7 +40,7 @@ def solve(
     rows, zero, step = columns + lower, np.intp(0), np.intp(LANES)  # literals would compile anew
     pitch = (rows + 2 * order) | 1
     band = np.zeros((width, pitch))
-    work = np.empty((2, 2 * coefs.shape[1] + 1, pitch))
+    work = np.empty((4, 2 * coefs.shape[1] + 1, pitch))
     bands.us_rows(coefs, lengths, -order, lower - order, np.empty((order, pitch)), work, band)
     scales = np.empty(rows)
     qr.row_scales(band, scales)
@@ -64,7 +65,10 @@ def solve(
     weight = ultraspherical.derivative_factor(order) * rows * scales[rows - 1]
     needed = last_significant(z, zero, step, zero, rows, order, tols[0] * weight, 0.0)[0]
     n = (
-        max(needed, last_significant(z, zero + 3, step, zero, rows, zero, tols[1] * weight, 0.0)[0])
+        max(
+            needed,
+            last_significant(z, zero + 3, step, zero, rows, tols[2], tols[1] * weight, 0.0)[0],
+        )
         + order
         + 2
     )

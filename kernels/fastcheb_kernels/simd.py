@@ -175,6 +175,12 @@ def magnitude(_: Any, number: Any) -> Any:
 
 
 @intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return ``a * b + c`` with one rounding."""
+    return types.float64(*[types.float64] * 3), lambda _, builder, __, args: builder.fma(*args)
+
+
+@intrinsic
 def real(_: Any, index: Any) -> Any:
     """Convert an index under 2**31 to float64; AVX2 has no vector form for 64-bit integers."""
 

@@ -56,11 +56,14 @@ class Pencil:
     def sizes_at(self, shift: complex, max_n: int) -> tuple[list[int], str | None]:
         """Return the sizes that resolve solutions of L u = shift M u, and why not, if they fail."""
         factors = self._mesh(shift, None).factors()
-        sources = [np.ones(1)] * len(self._stiff)
+        pieces = [method.equation for method in factors.methods]
+        # At a singular point no source has a smooth solution, so there the rate must do.
+        sources = [np.full(1, float(piece.least_leading > 0)) for piece in pieces]
         b = factors.data(sources, [0.0] * self.order)
         with np.errstate(all="ignore"):  # the shift may be an eigenvalue
             _, failure = factors.first_solve(b, Options(tol=1e-12, max_n=max_n))
-        return factors.sizes, failure
+        rates = [0 if piece.least_leading else min(piece.stiffness, max_n) for piece in pieces]
+        return [n + int(rate) for n, rate in zip(factors.sizes, rates, strict=True)], failure
 
     def inverted(
         self, shift: complex, sizes: Sequence[int], shake: float

@@ -18,9 +18,10 @@ from ..._linalg.almost_banded import ZeroPivotError
 from ..._problem.bvp import require_leading, resolve_coeffs
 from ..._problem.constraints import Constraint, check_constraints
 from ..._problem.data import check_orders
-from ..._problem.pieces import all_points, to_forms
+from ..._problem.pieces import all_points, equations, to_forms
 from ..._series.piecewise import Piecewise, join
 from ..._series.series import Series
+from .. import costs, splitting
 from ..direct import require_independent
 from ..results import HALF_THE_DIGITS
 from .functions import normalized
@@ -256,9 +257,15 @@ def eigs(
         raise ValueError(checks.mismatch("mass", "not zero", mass))
     points = all_points([*stiff.values(), *inert.values()], forms, given)
     require_independent(forms, points)
-    pencil = Pencil(stiff, inert, forms, points)
+    cuts = points
+    if any(
+        costs.worth_rejoining(e) for data in (stiff, inert) for e in equations(data, cuts, order)
+    ):
+        stiff, cuts = splitting.narrowed(stiff, cuts, order)
+        inert, cuts = splitting.narrowed(inert, cuts, order)
+    pencil = Pencil(stiff, inert, forms, cuts)
     values, vectors, errors, sizes = _settle(pencil, k, target)
-    values, columns = normalized(values, vectors, errors, sizes, points, pencil.is_real)
+    values, columns = normalized(values, vectors, errors, sizes, cuts, pencil.is_real)
     if (short := errors > HALF_THE_DIGITS * np.maximum(np.abs(values), pencil.unit)).any():
         warnings.warn(
             f"{short.sum()} of the eigenvalues have under half their digits, with errors up to "
@@ -266,5 +273,6 @@ def eigs(
             AccuracyWarning,
             stacklevel=2,
         )
-    functions = tuple(join(coefs, points) for coefs in columns)
+    slack = _RESOLVED / math.sqrt(points[-1] - points[0])
+    functions = tuple(join(*splitting.rejoined(u, cuts, points, slack)[:2]) for u in columns)
     return Eigenpairs(values=values, functions=functions, error_estimates=errors)

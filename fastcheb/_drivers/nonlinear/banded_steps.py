@@ -28,7 +28,6 @@ from .pointwise import Pointwise
 _STEP_TOL = 1e-5
 _JACOBIAN_TOLS = (1e-3, 1e-6, 1e-10)
 _KEEP = 0.02
-_SPLIT_COST = 0.05  # splitting a Jacobian pays only above this, since each step must be rejoined
 
 
 class BandedSteps:
@@ -65,9 +64,9 @@ class BandedSteps:
             piece.jacobian(coef, self._tols[0]) for piece, coef in zip(self._pieces, u, strict=True)
         ]
         linear = [Equation(fit, m, p.a, p.b) for fit, p in zip(fits, self._pieces, strict=True)]
-        if max([costs.qr(equation, 3 * equation.degree) for equation in linear]) > _SPLIT_COST:
+        if any(map(costs.worth_rejoining, linear)):
             coeffs = {k: Datum("equation", self._points, [fit[k] for fit in fits]) for k in fits[0]}
-            linear = equations(*splitting.narrowed(coeffs, self._points, 0))
+            linear = equations(*splitting.narrowed(coeffs, self._points, m))
         self._mesh = Mesh(linear, self._forms, "us")
 
     def _rejoined(self, coefs: Iterate, error: float) -> Iterate:

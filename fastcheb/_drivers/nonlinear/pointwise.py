@@ -35,7 +35,7 @@ class Partials(NamedTuple):
 
 
 class Pointwise:
-    """The equation on one piece. `peaks` holds the size of each partial derivative when last seen."""
+    """The equation on one piece. `peaks` holds the latest size of each partial derivative."""
 
     def __init__(self, equation: Callable[..., Any], order: int, a: float, b: float) -> None:
         self._equation, self.order, self.a, self.b = equation, order, a, b
