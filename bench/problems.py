@@ -47,6 +47,7 @@ class Nonlinear(Problem):
     conditions: tuple
     domain: tuple
     guess: Callable
+    starts_by_default: bool = False  # whether `guess` is the one that fastcheb makes itself
 
     def solve(self, **options):
         """Do the whole job."""
@@ -55,7 +56,7 @@ class Nonlinear(Problem):
             len(self.conditions),
             [(fc.at(x, deriv=k), value) for x, k, value in self.conditions],
             self.domain,
-            guess=lambda x: self.guess(x)[0],
+            guess=None if self.starts_by_default else lambda x: self.guess(x)[0],
             **options,
         )
 
@@ -166,6 +167,7 @@ def _bratu(name, peak, height):
         ((0, 0, 0), (1, 0, 0)),
         (0, 1),
         lambda x: (4 * height * x * (1 - x), 4 * height * (1 - 2 * x)),
+        starts_by_default=height == 0,
     )
 
 
@@ -194,6 +196,7 @@ BOUNDARY_LAYER = Nonlinear(
     ((0, 0, 1), (1, 0, 0)),
     (0, 1),
     lambda x: (1 - x, -np.ones_like(x)),
+    starts_by_default=True,
 )
 
 NONLINEAR = BRATU_LOWER, BRATU_UPPER, BLASIUS, BOUNDARY_LAYER

@@ -132,8 +132,9 @@ def test_evaluation_against_finufft(timed, versus):
     series, x = long_series()
 
     def theirs():
+        # At this size it refuses to be asked for many more digits.
         modes = np.r_[series.coef[:0:-1] / 2, series.coef[0], series.coef[1:] / 2].astype(complex)
-        return finufft.nufft1d2(np.arccos(x), modes, eps=1e-14, nthreads=1).real
+        return finufft.nufft1d2(np.arccos(x), modes, eps=1e-9, nthreads=1).real
 
-    np.testing.assert_allclose(timed(theirs), series(x), atol=1e-9)
+    np.testing.assert_allclose(timed(theirs), series(x), atol=1e-7)
     versus("finufft", lambda: series(x), theirs, faster=1)

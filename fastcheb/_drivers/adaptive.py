@@ -35,7 +35,8 @@ class Reduction(NamedTuple):
     y: Array
     n: int
     needed: int
-    failure: str | None
+    failure: str | None = None
+    probed: int | None = None  # where the probe became negligible, if it did
 
 
 def least_terms(equation: Equation) -> float:
@@ -140,7 +141,7 @@ def reduce(
     for index in range(limit + lower):
         start, stop = stop, qr.block_end(index, wanted)
         if len(y) < stop + qr.width:
-            y, old = np.empty((min(4 * stop, 2 * stop + 2**14) + qr.width, LANES), b.dtype), y
+            y, old = np.empty((min(8 * stop, 2 * stop + 2**14) + qr.width, LANES), b.dtype), y
             y[:start] = old[:start]
             del old
         lanes.fill(b, probe, start, stop, y)
@@ -162,12 +163,12 @@ def reduce(
         n = needed + max(4, int(margin * (needed + 8))) + method.rank
         solved = n <= reached and stop >= len(b)
         if solved and probed < columns:
-            return Reduction(y, min(max(n, probed), limit), needed, None)
+            return Reduction(y, min(max(n, probed), limit), needed, None, probed or None)
         if columns >= watched:
             watch = watch or _Watch(equation, len(b) + equation.degree, options.max_n, qr.capacity)
             failure = watch.verdict(columns, y[columns:stop, PROBE if solved else MAIN])
             if solved and (failure or columns > max(_PROBE_LIMIT, 2 * n)):
-                return Reduction(y, reached, needed, None)
+                return Reduction(y, reached, needed)
             if failure:
                 return Reduction(y, reached, min(needed, reached - max(2, reached // 4)), failure)
         if columns >= wanted:

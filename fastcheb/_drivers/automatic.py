@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from .._errors import FastchebError
 from .._problem.bvp import Resolved
@@ -12,7 +13,7 @@ from . import costs
 from .direct import FULL_ACCURACY, Direct, require_independent
 from .iterative import Iterative
 from .options import Options
-from .results import meets, to_solution
+from .results import distance, meets, to_solution
 from .short import solve_short
 
 
@@ -69,5 +70,8 @@ class Automatic:
         if may_gain and not meets(solution, self._options.tol or FULL_ACCURACY):
             with suppress(FastchebError):
                 other = self._by_qr(rhs, values, "cs")
-                return other if other.error_estimate < solution.error_estimate else solution
+                # In a near tie the data's noise sets both estimates, and CS rounds less.
+                if other.error_estimate < 30 * solution.error_estimate:
+                    error = min(other.error_estimate, distance(other, solution))
+                    return replace(other, error_estimate=error)
         return solution

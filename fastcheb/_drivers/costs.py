@@ -38,7 +38,7 @@ def is_gentle(equation: Equation) -> bool:
 def prefers_krylov(equation: Equation, rhs_length: int, n: int | None = None) -> bool:
     """Tell whether iterating is cheaper than factoring, at the size `n` or at a likely one."""
     size = n or _terms(equation, rhs_length)
-    return equation.degree > _NARROW // 2 and krylov(equation, size) < qr(equation, size)
+    return equation.degree > _NARROW * 2 // 3 and krylov(equation, size) < qr(equation, size)
 
 
 def worth_splitting(equation: Equation, rhs_length: int) -> bool:

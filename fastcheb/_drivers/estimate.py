@@ -51,7 +51,7 @@ def _random_table() -> Array:
 _RANDOM = _random_table()
 ROUNDING = _RANDOM * (EPS / 2)
 _ANGLES = 1.3 * np.arange(MAX_ORDER + 1)  # far apart, so that two terms do not cancel in both lanes
-_TERM_SIGNS = np.stack([0 * _ANGLES, np.cos(_ANGLES), np.sin(_ANGLES), np.cos(_ANGLES)])
+_TERM_SIGNS = np.stack([0 * _ANGLES, np.cos(_ANGLES), np.sin(_ANGLES), np.cos(_ANGLES)], axis=1)
 SOURCE = _RANDOM * [0, 1, 1, 0]  # noise in the data, which the probe does not share
 
 
@@ -74,23 +74,26 @@ class Outcome(NamedTuple):
         return self.unrest > _SINGULAR
 
 
-def evaluation_error(coef: Array, a: float, b: float, rough: bool = False) -> float:
+def evaluation_error(coef: Array, a: float, b: float, beside: float = 0.0) -> float:
     """Return the error of evaluating a series at a point that is itself rounded.
 
     Evaluation measures a point near an end from that end, so the slope there counts for little,
-    unless the domain is so far from 0 that its points are coarse. A `rough` one saves a transform.
+    unless the domain is so far from 0 that its points are coarse. If the result will be small
+    `beside` other errors, a rough value saves a transform.
     """
     inner = np.empty(len(coef) + 1, coef.dtype)
     ends = calculus.slopes(coef, inner)
     coarseness = jitter(a, b)
-    steepest = 4 * decay.norms(inner)[1] if rough else sup_norm(inner)
+    steepest = 4 * decay.norms(inner)[1] if beside else math.inf
+    if not 5 * EPS * coarseness * steepest < beside:
+        steepest = sup_norm(inner)
     slope = coarseness * steepest + max(coarseness / 20, coarseness - 4) * ends
     return EPS * (slope / 2 + 2 * decay.norms(coef)[1])
 
 
 def term_weights(equation: Equation) -> Array:
     """Return the perturbation of each coefficient of the equation, in each lane."""
-    return (_TERM_SIGNS[:, : equation.order + 1] * equation.errors).T.copy()
+    return _TERM_SIGNS[: equation.order + 1] * np.array(equation.errors)[:, None]
 
 
 def _residuals(factors: Factors, b: Data, z: Vector, sources: Sequence[Fit], sign: float) -> Vector:
@@ -102,7 +105,9 @@ def _residuals(factors: Factors, b: Data, z: Vector, sources: Sequence[Fit], sig
         qr.subtract_band(part, rounding, out)
         equation = method.equation
         noise = Noise(SOURCE, abs(equation.gain) * (fit.noise / b.unit), len(fit.coef) + 2)
-        method.add_derivatives(part, sign * term_weights(equation), noise, out[m:])
+        method.add_derivatives(
+            part[: len(out) - qr.width], sign * term_weights(equation), noise, out[m:]
+        )
     return y
 
 
@@ -136,8 +141,8 @@ def _refine(
             break
         last = worst
         for part, delta in zip(z, change, strict=True):
-            part[:, :PROBE] += delta[:, MAIN, None]
-            part[:, PROBE] += delta[:, PROBE]
+            part[: len(delta), :PROBE] += delta[:, MAIN, None]
+            part[: len(delta), PROBE] += delta[:, PROBE]
     contraction = min(1.0, 10 * max(correction, unrest, worst / last))
     return _Refined(rows, gain, max(unrest, min(correction, _SINGULAR)), contraction * correction)
 
@@ -166,19 +171,24 @@ def solve_and_estimate(
     z, failure = factors.first_solve(b, options)
 
     def slack() -> Array:
-        size = max(np.abs(part[:, MAIN]).max() for part in z)
+        pieces = zip(factors.methods, z, strict=True)
+        size = max(np.abs(m.coefficients(part[:, MAIN].copy())).max() for m, part in pieces)
         return np.array(form_errors) * size + (0 if value_errors is None else value_errors / b.unit)
 
     inexact = any(form_errors) or value_errors is not None
     rows, gain, unrest, left = _refine(factors, b, z, sources, slack if inexact else None)
     coefs, spread, rounding = [], 0.0 if rows else math.inf, 0.0
-    for method, (unknowns, first, second) in zip(factors.methods, rows, strict=False):
+    for method, n, (unknowns, first, second) in zip(
+        factors.methods, factors.sizes, rows, strict=False
+    ):
         coef, equation = method.coefficients(unknowns), method.equation
-        first, second = method.coefficients(first), method.coefficients(second)
+        first, second = method.coefficients(first[:n]), method.coefficients(second[:n])
         sizes = decay.norms(first)[0], decay.norms(second)[0]
         if max(sizes) > spread:
             spread = max(spread, sup_norm(first if sizes[0] > sizes[1] else second))
-        own = evaluation_error(coef, equation.a, equation.b)
+        own = evaluation_error(coef, equation.a, equation.b, spread)
+        if n < len(coef):  # the later terms feel the error of the leading coefficient alone
+            own += equation.errors[-1] / equation.least_leading * 4 * decay.norms(coef[n:])[1]
         if left > EPS:
             own += left * decay.norms(coef)[1]
         if len(z) > 1 and not equation.least_leading:  # its size was a guess
@@ -190,9 +200,9 @@ def solve_and_estimate(
     if rows and gain > GROWING and not factors.methods[0].growth:  # so far, that of a derivative
         probes = zip(factors.methods, z, strict=True)
         gain = max(decay.norms(m.coefficients(part[:, PROBE].copy()))[2] for m, part in probes)
-    if failure:  # the change from fewer terms says something only once it is small
+    if failure:  # the change from fewer terms says something only once it is small, and in u itself
         size = max([decay.norms(coef)[1] for coef in coefs], default=0.0) / b.unit
-        spread += sum(decay.norms(coef[len(coef) * 3 // 4 :])[0] for coef in coefs) / b.unit
-        spread = _UNSETTLED_MARGIN * spread if spread < 1e-4 * size else math.inf
+        settled = spread + rounding < 1e-4 * size and factors.methods[0].growth
+        spread = _UNSETTLED_MARGIN * spread if settled else math.inf
     error = spread + rounding
     return Outcome(coefs, error * b.unit, unrest, gain, failure)

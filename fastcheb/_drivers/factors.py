@@ -131,10 +131,17 @@ class Single(Factors):
         if self.fixed:
             options.report("qr", self.sizes[0])
             return self.solve(self.workspace(b)), None
-        y, n, needed, failure = adaptive.reduce(
-            self.methods[0], self.qrs[0], b.main[0], b.probe[0], options
+        method = self.methods[0]
+        y, n, needed, failure, probed = adaptive.reduce(
+            method, self.qrs[0], b.main[0], b.probe[0], options
         )
         self.sizes[0] = n
+        if probed and method.growth and not options.tol:
+            # Past the terms of the homogeneous solutions the diagonal dominates: rounding stays
+            # small and local there, so long data need no second solve at their full length.
+            equation = method.equation
+            rate = equation.stiffness * equation.sizes[-1] / equation.least_leading
+            self.sizes[0] = int(min(n, 2 * max(probed, rate) + 256))
         y[needed:n, TRUNCATED] = 0  # this lane stops early, and so shows the error of stopping
         return [self.qrs[0].back_substitute(y, n)], failure
 
@@ -206,7 +213,9 @@ class Glued(Factors):
                 local[:m] = 0
                 probe = np.concatenate([PROBE_VALUES[:m] / qr.dense_scales, b.probe[piece][m:]])
                 if method.equation.least_leading:
-                    _, n, _, why = adaptive.reduce(method, qr, local, probe, exact, probe_tol=EPS)
+                    _, n, _, why, _ = adaptive.reduce(
+                        method, qr, local, probe, exact, probe_tol=EPS
+                    )
                     failure = failure or why
                 else:
                     # The local conditions have no smooth solution here, so nothing would settle.

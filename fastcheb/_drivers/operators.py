@@ -18,8 +18,8 @@ from .._problem.pieces import equations, localize
 from .._problem.solution import Solution
 from .._series import operators
 from .._series.series import Series
-from .prescribed import Reference, distance
-from .results import checked, to_solution
+from .prescribed import Reference
+from .results import checked, distance, to_solution
 
 _Map = Callable[[Array], Array]
 
@@ -39,7 +39,8 @@ class Operator(LinearOperator):
         """Apply to each vector along the last axis, or to one column."""
         n, array = self.shape[0], checks.doubles(x, "the vector")
         if array.ndim == 1:
-            return function(array).astype(np.result_type(array, self.dtype), copy=False)
+            result = function(array)
+            return result.astype(complex, copy=False) if self.dtype.kind == "c" else result
         rows = [function(row) for row in array.reshape(-1, n)]
         return np.array(rows, np.result_type(array, self.dtype)).reshape(array.shape)
 

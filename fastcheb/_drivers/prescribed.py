@@ -29,7 +29,7 @@ from .automatic import Automatic
 from .direct import Mesh
 from .iterative import FULL_RESIDUAL
 from .options import Options
-from .results import coefs_of, to_solution
+from .results import coefs_of, distance, to_solution
 
 _REFERENCE_N = 2**18  # the reference may have so many terms, or 4 n
 
@@ -51,12 +51,6 @@ class Reference:
             best = error.solution
         size = max(map(sup_norm, coefs_of(best)))
         return replace(best, error_estimate=max(best.error_estimate, size))
-
-
-def distance(solution: Solution, reference: Solution) -> float:
-    """Return an estimate of the error of `solution`."""
-    difference = solution.u - reference.u
-    return max(sup_norm(coef) for coef, _, _ in difference._parts()) + reference.error_estimate
 
 
 class Prescribed:

@@ -9,10 +9,11 @@ from fastcheb_kernels import decay
 from .._checks import EPS, Array
 from .._errors import AccuracyWarning
 from .._problem.solution import Solution
-from .._series.evaluation import sup_norm
+from .._series.evaluation import sampled_norm, sup_norm
 from .._series.piecewise import join
 
 HALF_THE_DIGITS = math.sqrt(EPS)
+_MARGIN = 2
 
 
 def to_solution(
@@ -41,20 +42,29 @@ def coefs_of(solution: Solution) -> list[Array]:
     return [coef for coef, _, _ in solution.u._parts()]
 
 
+def _largest_value(solution: Solution) -> float:
+    return max([sampled_norm(coef, least=64) for coef in coefs_of(solution)])
+
+
 def meets(solution: Solution, tol: float) -> bool:
-    """Tell whether the error estimate is within `tol` of the solution's largest value."""
-    coefs, error = coefs_of(solution), solution.error_estimate
+    """Tell whether the error estimate, with a margin, is within `tol` of the largest value."""
+    error = _MARGIN * solution.error_estimate
     # Half the 2-norm is a bound from below that mostly saves the transform.
-    return error <= tol * max([decay.norms(coef)[1] for coef in coefs]) / 2 or (
-        error <= tol * max(map(sup_norm, coefs))
-    )
+    least = max([decay.norms(coef)[1] for coef in coefs_of(solution)]) / 2
+    return error <= tol * least or error <= tol * _largest_value(solution)
+
+
+def distance(solution: Solution, reference: Solution) -> float:
+    """Return an estimate of the error of `solution`, from another solution of its problem."""
+    difference = solution.u - reference.u
+    return max(sup_norm(coef) for coef, _, _ in difference._parts()) + reference.error_estimate
 
 
 def shortfall(solution: Solution, tol: float | None, fixed: bool) -> str | None:
     """Word the warning for a solution that is short of `tol`, if it is."""
-    if meets(solution, tol or HALF_THE_DIGITS):
+    if meets(solution, tol or _MARGIN * HALF_THE_DIGITS):
         return None
-    size = max(map(sup_norm, coefs_of(solution)))
+    size = _largest_value(solution)
     goal = f"tol = {tol:g}" if tol else "half its digits"
     if fixed:
         advice = f"n = {solution.n} may be too small, or the method may lose digits here"

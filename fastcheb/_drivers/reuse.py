@@ -7,7 +7,7 @@ import numpy as np
 from fastcheb_kernels import decay
 from fastcheb_kernels.simd import LANES
 
-from .._checks import EPS, Array
+from .._checks import EPS
 from .._methods.banded import Noise
 from .._series.evaluation import sup_norm
 from .._series.sampling import Fit
@@ -26,12 +26,13 @@ class Reuse:
     """Skips the refinement. The first solve has shown the relative error of doing without it."""
 
     def __init__(self, factors: Factors, first: Outcome) -> None:
-        self._factors, self._unrest, self._n = factors, first.unrest, factors.sizes[0]
+        self._factors, self._unrest, self._n = factors, first.unrest, factors.qrs[0].columns
         method, qr = factors.methods[0], factors.qrs[0]
-        y, weights = qr.workspace(self._n, method.dtype), np.zeros((method.rank + 1, LANES))
-        nothing = np.zeros((self._n, LANES), method.dtype)
-        method.add_derivatives(nothing, weights, Noise(SOURCE, 1.0, self._n), y[method.rank :])
-        responses = np.ascontiguousarray(qr.solve(y, self._n).T)
+        n = factors.sizes[0]
+        y, weights = qr.workspace(n, method.dtype), np.zeros((method.rank + 1, LANES))
+        nothing = np.zeros((n, LANES), method.dtype)
+        method.add_derivatives(nothing, weights, Noise(SOURCE, 1.0, n), y[method.rank :])
+        responses = np.ascontiguousarray(qr.solve(y, n).T)
         self._noise_gain = max(map(sup_norm, responses)) * abs(method.equation.gain)
 
     @staticmethod
@@ -40,7 +41,7 @@ class Reuse:
         method = factors.methods[0]
         plain = len(factors.methods) == 1 and method.growth and method.equation.least_leading
         sound = first.failure is None and first.unrest < _MOST_UNREST
-        return bool(plain and sound and factors.sizes[0] >= _LONG)
+        return bool(plain and sound and factors.qrs[0].columns >= _LONG)
 
     def solve(self, f: Fit, values: Sequence[complex], options: Options) -> Outcome | None:
         """Solve, or return None if the data need far more terms than the first solve has seen."""
@@ -51,9 +52,9 @@ class Reuse:
         (z,), failure = factors.first_solve(b, options._replace(tol=None))
         if failure:
             return None
-        coef: Array = trimmed(z[:, MAIN] * b.unit, factors.order)
+        coef = trimmed(z[:, MAIN] * b.unit, factors.order)
         error = self._unrest * sup_norm(coef) + self._noise_gain * max(
             f.noise, EPS * decay.norms(f.coef)[2]
         )
-        error = _MARGIN * error + evaluation_error(coef, equation.a, equation.b, rough=True)
+        error = _MARGIN * error + evaluation_error(coef, equation.a, equation.b, _MARGIN * error)
         return Outcome([coef], error, self._unrest)

@@ -13,9 +13,9 @@ from .._limits import MAX_FACTOR_BYTES
 from . import blocked
 from .arena import Arena
 
-# A block this large stays in the second-level cache while it is built. Long factorisations take
+# A block this large stays in the cache while it is built. Long factorisations take
 # larger ones, so that the interpreter, which holds the GIL, has a smaller share.
-_BLOCK_ENTRIES = 2**15
+_BLOCK_ENTRIES = 2**16
 _LARGE_BLOCK_ENTRIES = 2**17
 # Measured. A narrow band gets a kernel of its own once it is long enough to repay the compilation.
 _NARROW, _LONG, _WIDE = 4, 2048, 96
@@ -218,7 +218,7 @@ class AlmostBandedQR:
         return (self.solve_adjoint if adjoint else self.solve)(y, n)[:, 0] * unit
 
     def subtract_band(self, x: Array, noise: Array, y: Array) -> None:
-        """Turn the banded rows of `y` into residuals of `x`, with rounding simulated by `noise`."""
+        """Turn a workspace's banded rows into residuals of `x`, with rounding from `noise`."""
         lower = self.matrix.lower
-        for block, count in self._spans(len(x) + lower):
+        for block, count in self._spans(len(y) - self.width + lower):
             residual.band_residual(block.band, lower, block.start, count, x, noise, y)

@@ -45,7 +45,7 @@ class DenseLU:
         self._lu, self._pivots = (_factor if len(matrix) <= _AT_ONCE else _by_panels)(matrix)
 
     def solve(self, b: Array) -> Array:
-        """Return the solution for a right-hand side, or for each column of `b`."""
-        solve = lapack.zgetrs if "c" in (b.dtype.kind, self._lu.dtype.kind) else lapack.dgetrs
-        # SciPy shifts the pivots in place during the call, which other threads must not see.
-        return solve(self._lu, self._pivots.copy(), (b.T * self._scales).T)[0]
+        """Return the solution for a right-hand side, or for each row of `b`."""
+        x = b.astype(complex, "C") if self._lu.dtype.kind == "c" else b.copy()
+        dense.lu_solve(self._lu.T, self._pivots, self._scales, x)
+        return x

@@ -77,10 +77,13 @@ def end_values(coef: Array) -> tuple[complex, complex]:
     return even - odd, even + odd
 
 
+def sampled_norm(coef: Array, least: int = 0) -> float:
+    """Return the largest value of a series on a grid of `least` points or more."""
+    plan = transforms.plan(transforms.fast_size(max(len(coef), least)))
+    return decay.norms(transforms.by_parts(plan.synthesize, coef))[2]
+
+
 def sup_norm(coef: Array) -> float:
     """Return the largest value of a series, within a small factor."""
     total = decay.norms(coef)[0]
-    if len(coef) <= _SHORT or not 0 < total < np.inf:
-        return total
-    values = transforms.to_values(coef, transforms.fast_size(len(coef)))
-    return float(max(decay.norms(values)[2], *map(abs, end_values(coef))))
+    return sampled_norm(coef) if len(coef) > _SHORT and 0 < total < np.inf else total

@@ -21,6 +21,8 @@ def resized(v: Array, n: int) -> Array:
 
 def add(first: Array, second: Array) -> Array:
     """Return the sum of two series of any lengths."""
+    if len(first) == len(second):
+        return first + second
     if len(first) < len(second):
         first, second = second, first
     total = first.astype(complex) if second.dtype.kind == "c" else first.copy()
@@ -49,13 +51,12 @@ class Multiplication:
             return out
         if values.dtype.kind == "c":
             return transforms.to_coefficients(transforms.to_values(v, len(values)) * values, rows)
+        if v.dtype.kind == "c":
+            return transforms.by_parts(lambda part: self.apply(part, rows), v)
         plan = transforms.plan(len(values))
-
-        def multiply(part: Array) -> Array:
-            np.multiply(plan.synthesize(part), values, out=plan.values)
-            return plan.analyze(rows)
-
-        return transforms.by_parts(multiply, v)
+        plan.synthesize(v)
+        plan.values *= values
+        return plan.analyze(rows)
 
     def apply_transposed(self, w: Array, columns: int) -> Array:
         """Apply the transpose, which is W M0[a] W⁻¹ for W = diag(2, 1, 1, …)."""

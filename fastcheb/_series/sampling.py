@@ -177,13 +177,11 @@ class Sampler:
         old, size = self.values, 3 * len(self.values)
         if size > (_LAST_POINTWISE_GRID if self._function.pointwise else LAST_GRID):
             return False
-        points = transforms.plan(size).points
-        fresh = self._function(
-            to_domain(np.concatenate([points[0::3], points[1::3]]), self._a, self._b)
-        )
+        plan = transforms.plan(size)
+        fresh = self._function(to_domain(plan.new_points, self._a, self._b))
         values = np.empty(size, np.result_type(old, fresh))
         values[0::3], values[1::3], values[2::3] = fresh[: len(old)], fresh[len(old) :], old[::-1]
-        self._assess(values, points, self._probed.astype(values.dtype))
+        self._assess(values, plan.points, self._probed.astype(values.dtype))
         return True
 
 

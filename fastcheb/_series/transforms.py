@@ -19,7 +19,9 @@ try:
 except ImportError:
     pyfftw = None
 
-_PLAN_POINTS = 2**22  # a thread keeps plans for so many points (32 bytes each), and the newest
+_PLAN_POINTS = (
+    2**22
+)  # a thread keeps plans for so many points (up to 40 bytes each), and the newest
 
 
 class _Local(threading.local):
@@ -53,6 +55,11 @@ class Plan:
         """The grid. The sine of a small angle is more accurate than a cosine near π/2."""
         half = np.sin(np.arange(self.size - 1, -self.size, -4) * (np.pi / (2 * self.size)))
         return np.concatenate([half, -half])
+
+    @cached_property
+    def new_points(self) -> Array:
+        """The points that the grid of a third of the size lacks: those at 0, 3, … then 1, 4, …"""
+        return np.concatenate([self.points[0::3], self.points[1::3]])
 
     def _fftw(self, source: Array, target: Array, direction: str) -> Any:
         # Measuring takes seconds a size, and gives results that differ from run to run.

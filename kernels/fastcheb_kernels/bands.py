@@ -19,7 +19,7 @@ def _add_multiplication(a: Array, first: int, centre: int, band: Array) -> None:
     for o in range(1 - a.size, a.size):
         at = (centre + o) * rows
         value = c[0] if o == 0 else 0.5 * c[abs(o)]
-        for r in range(max(0, -first, -first - o), rows):
+        for r in range(max(0, -first, -first - o), rows if value else 0):
             p[at + r] += value
         for r in range(max(0, 1 - first, -first - o), min(rows, (a.size - o + 1) // 2 - first)):
             p[at + r] += 0.5 * c[2 * (first + r) + o]
@@ -54,8 +54,10 @@ def us_rows(
     p, rows, order = flat(band), band.shape[1], lengths.size - 1
     for k in range(order):
         diagonal = flat(s[k])
-        for r in range(rows):
-            diagonal[r] = conversion_entry(k, first + r) if first + r >= 0 else 0.0
+        for r in range(min(-first, rows)):
+            diagonal[r] = 0.0
+        for r in range(max(-first, 0), rows):
+            diagonal[r] = conversion_entry(k, first + r)
     _add_multiplication(coefs[0, : lengths[0]], first, centre, band)
     low, high = centre + 1 - lengths[0], centre + lengths[0]
     for k in range(1, order + 1):
@@ -65,12 +67,17 @@ def us_rows(
         degree = lengths[k] - 1
         if degree < 0:
             continue
-        lift(coefs[k, : degree + 1], k, first, work)
         q, factor = flat(work), derivative_factor(k)
-        for o in range(-degree, degree + 1):
-            at, given = (centre + o + k) * rows, (degree + o) * rows
-            for r in range(max(0, -first - o), rows):
-                p[at + r] += factor * real(first + r + o + k) * q[given + r]
+        if degree == 0:
+            factor *= coefs[k, 0]
+            for r in range(max(0, -first), rows):
+                p[(centre + k) * rows + r] += factor * real(first + r + k)
+        else:
+            lift(coefs[k, : degree + 1], k, first, work)
+            for o in range(-degree, degree + 1):
+                at, given = (centre + o + k) * rows, (degree + o) * rows
+                for r in range(max(0, -first - o), rows):
+                    p[at + r] += factor * real(first + r + o + k) * q[given + r]
         left, right = centre + k - degree, centre + k + degree + 1
         low, high = (min(low, left), max(high, right)) if high > low else (left, right)
     for at in range(0, band.size, rows):

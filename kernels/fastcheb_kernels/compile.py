@@ -28,9 +28,12 @@ _OPTIONS: dict[str, Any] = {
 class _QuickCache(FunctionCache):
     """Loads machine code without first importing all of Numba's compiler, a third of start-up."""
 
+    allocates = False
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            rtsys.initialize(target_context)
+            if self.allocates:
+                rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
         except (AttributeError, TypeError, OSError):  # Numba's insides may change
             return super().load_overload(sig, target_context)
@@ -38,9 +41,11 @@ class _QuickCache(FunctionCache):
 
 def kernel(function: Kernel, **overrides: Any) -> Kernel:
     """Compile `function` on first use, cached on disk where some folder is writable."""
-    compiled = numba.njit(**_OPTIONS | overrides)(function)
+    options = _OPTIONS | overrides
+    compiled = numba.njit(**options)(function)
     with suppress(RuntimeError):  # no such folder
         compiled._cache = _QuickCache(function)
+        compiled._cache.allocates = options["_nrt"]
     return compiled
 
 

@@ -1,19 +1,21 @@
 """Passes over small dense matrices, where NumPy's temporaries would cost more than the work."""
 
 from .compile import Array, kernel, reduction
-from .simd import binade, flat, magnitude
+from .simd import binade, flat, magnitude, reciprocal
 
 
 @kernel
-def combine_rows(weights: Array, blocks: Array, out: Array) -> None:
-    """Set `out` to Σ_k diag(weights[k]) B_k, where `blocks` stacks the matrices B_k."""
+def combine_rows(weights: Array, length: float, blocks: Array, out: Array) -> None:
+    """Set `out` to Σ_k diag(weights[k]) B_k / length**k, where `blocks` stacks the matrices B_k."""
     source, target = flat(blocks), flat(out)
     rows, columns = out.shape
     for i in range(rows):
         for j in range(columns):
             target[i * columns + j] = 0.0
+        scale = 1.0
         for k in range(weights.shape[0]):
-            weight, at = weights[k, i], (k * rows + i) * columns
+            weight, at = scale * weights[k, i], (k * rows + i) * columns
+            scale /= length
             for j in range(columns):
                 target[i * columns + j] += weight * source[at + j]
 
@@ -39,4 +41,47 @@ def apply_rows(rows: Array, v: Array, out: Array) -> None:
         total = 0.0 * a[0] * x[0]
         for j in range(v.size):
             total += a[i * pitch + j] * x[j]
-        out[i] = total
+        flat(out)[i] = total
+
+
+@kernel
+def lu_solve(columns: Array, pivots: Array, scales: Array, b: Array) -> None:
+    """Solve in place for each row of `b`, from LAPACK's LU of a matrix whose rows were scaled.
+
+    `columns` is the transpose of LAPACK's array.
+    """
+    lu, x, n = flat(columns), flat(b), scales.size
+    for at in range(0, b.size, n):
+        for i in range(n):
+            x[at + i] *= scales[i]
+        for i in range(n):
+            x[at + i], x[at + pivots[i]] = x[at + pivots[i]], x[at + i]
+        for j in range(n):
+            known = x[at + j]
+            for i in range(j + 1, n):
+                x[at + i] -= known * lu[j * n + i]
+        for j in range(n - 1, -1, -1):
+            x[at + j] = known = x[at + j] * reciprocal(lu[j * n + j])
+            for i in range(j):
+                x[at + i] -= known * lu[j * n + i]
+
+
+@kernel
+def derivative_values(blocks: Array, coef: Array, length: float, out: Array) -> None:
+    """Set row k of `out` to B_k `coef` / length**k, where `blocks` stacks the matrices B_k."""
+    apply_rows(blocks, coef, out)
+    target, rows, scale = flat(out), out.shape[1], 1.0
+    for at in range(rows, out.size, rows):
+        scale /= length
+        for i in range(rows):
+            target[at + i] *= scale
+
+
+@kernel
+def defects(rows: Array, values: Array, coef: Array, residual: Array, out: Array) -> None:
+    """Set `out` to `values` less `rows` times `coef`, followed by minus `residual`."""
+    apply_rows(rows, coef, out)
+    for i in range(values.size):
+        out[i] = values[i] - out[i]
+    for i in range(residual.size):
+        out[values.size + i] = -residual[i]

@@ -11,10 +11,12 @@ from .simd import LANES, flat, from_bits, magnitude, to_bits
 def fill(main: Array, probe: Array, start: int, stop: int, y: Array) -> None:
     """Set rows `start` to `stop` of `y` from two right-hand sides, which end in implied zeros."""
     b, p, target = flat(main), flat(probe), flat(y)
-    for i in range(start * LANES, stop * LANES):
-        target[i] = 0.0
-    for i in range(start, min(stop, main.size)):
+    filled = max(start, min(stop, main.size))
+    for i in range(start, filled):
         target[i * LANES] = target[i * LANES + 1] = target[i * LANES + 2] = b[i]
+        target[i * LANES + 3] = 0.0
+    for i in range(filled * LANES, stop * LANES):
+        target[i] = 0.0
     for i in range(start, min(stop, probe.size)):
         target[i * LANES + 3] = p[i]
 
@@ -23,11 +25,15 @@ def fill(main: Array, probe: Array, start: int, stop: int, y: Array) -> None:
 def unpack(z: Array, change: Array, out: Array) -> tuple[float, float, float, float]:
     """Set the rows of `out` to the corrected solution and the effects of the two perturbations.
 
-    Return the largest entries of the solution and the probe, and of the corrections to them.
+    `change` may have fewer rows than `z`. Return the largest entries of the solution and the
+    probe, and of the corrections to them.
     """
     x, delta, target, n = flat(z), flat(change), flat(out), z.shape[0]
     main = probe = main_change = probe_change = 0
-    for i in range(n):
+    for i in range(change.shape[0], n):
+        target[i] = x[i * LANES]
+        main = max(main, to_bits(magnitude(target[i])))
+    for i in range(change.shape[0]):
         at = i * LANES
         target[i] = x[at] + delta[at]
         target[n + i], target[2 * n + i] = delta[at + 1] - delta[at], delta[at + 2] - delta[at]

@@ -58,7 +58,7 @@ def lift(a: Array, order: int, first: int, work: Array) -> None:
             high[at + r], low[at + r] = value if r >= start else 0.0, 0.0
         for r in range(start, min(rows, (degree - o) // 2 - first)):
             high[at + r], low[at + r] = _add(value, 0.0, -0.5 * c[2 * (first + r) + o + 2], 0.0)
-    for k in range(1, order if degree else 0):
+    for k in range(1, order):
         _divide_rows(first, k, width, work)
         for i in range((width + 2) * rows):
             new[i] = new_low[i] = 0.0

@@ -20,7 +20,21 @@ import math
 from functools import cache
 
 from .compile import Array, Kernel, helper, kernel
-from .simd import LANES, axpy, binade, flat, flush, load, magnitude, reciprocal, store, times, zeros
+from .simd import (
+    LANES,
+    axpy,
+    binade,
+    flat,
+    flush,
+    from_bits,
+    load,
+    magnitude,
+    reciprocal,
+    store,
+    times,
+    to_bits,
+    zeros,
+)
 
 _FLUSH_PERIOD = 16
 _PANEL = 4 * LANES
@@ -34,23 +48,22 @@ def row_scales(band: Array, scales: Array) -> None:
         s[i] = 0.0
     for d in range(band.shape[0]):
         for i in range(scales.size):
-            size = magnitude(p[d * stride + i])
-            s[i] = size if size > s[i] else s[i]
+            s[i] = from_bits(max(to_bits(s[i]), to_bits(magnitude(p[d * stride + i]))))
     for i in range(scales.size):
-        s[i] = 1.0 / binade(s[i]) if s[i] > 1e-300 else 1.0
+        s[i] = 1.0 / binade(s[i] if s[i] > 1e-300 else 1.0)
 
 
 @helper
 def _reflect(v: Array, first: int, lower: int, y: Array, at: int, tau: complex) -> None:
     """Apply I - τ v vᴴ to the `lower` + 1 rows of lanes from `at` on."""
     top = load(y, at)
-    dot = top
+    dot, other = top, zeros(y)  # two sums, and τ on the scalars, shorten the chain of dependence
     for i in range(1, lower + 1):
-        dot = axpy(v[first + i].conjugate(), load(y, at + i * LANES), dot)
-    dot = times(-tau, dot)
-    store(y, at, axpy(1.0, dot, top))
+        dot, other = axpy(v[first + i].conjugate(), load(y, at + i * LANES), other), dot
+    dot = axpy(1.0, dot, other)
+    store(y, at, axpy(-tau, dot, top))
     for i in range(1, lower + 1):
-        store(y, at + i * LANES, axpy(v[first + i], dot, load(y, at + i * LANES)))
+        store(y, at + i * LANES, axpy(-tau * v[first + i], dot, load(y, at + i * LANES)))
 
 
 def window_stride(width: int, rank: int) -> int:
@@ -100,57 +113,51 @@ def factor_kernel(known_lower: int = 0, known_width: int = 0, known_rank: int = 
 
             at = step * (lower + 1)
             head = win[stride + slot]
-            tail = 0.0
-            for i in range(2, lower + 2):
-                entry = win[i * stride + slot]
-                tail += (entry * entry.conjugate()).real
-            norm = math.sqrt((head * head.conjugate()).real + tail)
-            if column < 0 or norm == 0.0:
+            squares, other = (head * head.conjugate()).real, 0.0
+            for i in range(1, lower + 1):
+                v[at + i] = entry = win[(i + 1) * stride + slot]
+                squares, other = other + (entry * entry.conjugate()).real, squares
+            squares += other
+            # The update uses the raw column, (gap, v), so that its sums need not wait for the root.
+            beta = -math.copysign(math.sqrt(squares), head.real)
+            gap = head - beta
+            if column < 0 or squares == 0.0:
                 if column >= 0 and singular < 0:
                     singular = column
-                tau, inverse, pivot = 0.0 * head, 0.0 * head, 0.0
+                gain, pivot = 0.0 * head, 0.0
             else:
-                beta = -math.copysign(norm, head.real)
-                gap = head - beta
-                pivot = 1.0 / beta
-                tau = -gap.conjugate() * pivot
-                inverse = reciprocal(gap)
-            v[at] = tau
-            for i in range(1, lower + 1):
-                v[at + i] = win[(i + 1) * stride + slot] * inverse
+                gain, pivot = reciprocal(beta * head - squares), 1.0 / beta
 
             # Four independent sums at a time hide the latency of a wide band's long dot products.
             panels = stride - stride % _PANEL
             for c in range(0, panels, _PANEL):
                 c1, c2, c3 = c + LANES, c + 2 * LANES, c + 3 * LANES
-                d0, d1 = load(win, stride + c), load(win, stride + c1)
-                d2, d3 = load(win, stride + c2), load(win, stride + c3)
-                for i in range(1, lower + 1):
-                    weight, old = v[at + i].conjugate(), (i + 1) * stride
-                    d0, d1 = (
-                        axpy(weight, load(win, old + c), d0),
-                        axpy(weight, load(win, old + c1), d1),
-                    )
+                d0 = d1 = d2 = d3 = zeros(win)
+                for i in range(lower, -1, -1):
+                    weight, old = (v[at + i] if i else gap).conjugate(), (i + 1) * stride
+                    d0 = axpy(weight, load(win, old + c), d0)
+                    d1 = axpy(weight, load(win, old + c1), d1)
                     d2 = axpy(weight, load(win, old + c2), d2)
                     d3 = axpy(weight, load(win, old + c3), d3)
-                d0, d1, d2, d3 = times(-tau, d0), times(-tau, d1), times(-tau, d2), times(-tau, d3)
+                d0, d1, d2, d3 = times(gain, d0), times(gain, d1), times(gain, d2), times(gain, d3)
                 for i in range(lower + 1):
-                    weight, new = v[at + i] if i else 1.0, i * stride
+                    weight, new = v[at + i] if i else gap, i * stride
                     store(win, new + c, axpy(weight, d0, load(win, new + stride + c)))
                     store(win, new + c1, axpy(weight, d1, load(win, new + stride + c1)))
                     store(win, new + c2, axpy(weight, d2, load(win, new + stride + c2)))
                     store(win, new + c3, axpy(weight, d3, load(win, new + stride + c3)))
             for c in range(panels, stride, LANES):
-                top = load(win, stride + c)
-                dot = top
+                top, dot = load(win, stride + c), zeros(win)
                 for i in range(1, lower + 1):
                     dot = axpy(v[at + i].conjugate(), load(win, (i + 1) * stride + c), dot)
-                dot = times(-tau, dot)
-                store(win, c, axpy(1.0, dot, top))
+                dot = times(gain, axpy(gap.conjugate(), top, dot))
+                store(win, c, axpy(gap, dot, top))
                 for i in range(1, lower + 1):
-                    store(
-                        win, i * stride + c, axpy(v[at + i], dot, load(win, (i + 1) * stride + c))
-                    )
+                    new = i * stride + c
+                    store(win, new, axpy(v[at + i], dot, load(win, new + stride)))
+            v[at], inverse = -gap.conjugate() * pivot, gain * beta
+            for i in range(1, lower + 1):
+                v[at + i] *= inverse
 
             at = step * (width + rank)
             out[at] = pivot
@@ -216,16 +223,19 @@ def back_substitute(
     r, b, far, x = flat(triangle), flat(dense), flat(sums), flat(y)
     rank, columns = dense.shape
     width = triangle.shape[1] - rank
+    newest = load(x, max(column + rows, 0) * LANES)
     for step in range(rows - 1, max(0, -column) - 1, -1):
         j, at = column + step, step * (width + rank)
-        leaving, total = load(x, (j + width) * LANES), zeros(x)
+        leaving, total = load(x, (j + width) * LANES), times(-1.0, load(x, j * LANES))
         for q in range(rank):
             running = axpy(b[q * columns + j + width], leaving, load(far, q * LANES))
             store(far, q * LANES, running)
             total = axpy(r[at + width + q], running, total)
-        for c in range(width - 1, 0, -1):  # the newest unknown last, so that the others overlap
+        for c in range(width - 1, 1, -1):
             total = axpy(r[at + c], load(x, (j + c) * LANES), total)
-        store(x, j * LANES, times(r[at], axpy(-1.0, total, load(x, j * LANES))))
+        # Only this waits for the row before, and takes it from a register.
+        newest = times(-r[at], axpy(r[at + 1], newest, total) if width > 1 else total)
+        store(x, j * LANES, newest)
 
 
 @kernel

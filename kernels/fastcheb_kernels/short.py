@@ -89,5 +89,5 @@ def solve(
     qr.apply_reflectors(reflectors, scales, zero, rows, change)
     lanes.fill(b[:0], b[:0], n, n + width, change)
     qr.back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), change)
-    main, gain, correction, unrest = lanes.unpack(z[:n], change, out)
+    main, gain, correction, unrest = lanes.unpack(z[:n], change[:n], out)
     return n, unit, correction / max(main, 1e-300) + unrest / gain

@@ -214,10 +214,13 @@ def binade(number: float) -> float:
 
 @intrinsic
 def reciprocal(_: Any, number: Any) -> Any:
-    """Return 1 / `number` by one real division; a complex one must be safe to square."""
+    """Return 1 / `number` without the branches of a complex division."""
 
     def invert(z: complex) -> complex:
-        return z.conjugate() * (1.0 / (z.real * z.real + z.imag * z.imag))
+        scale = 1.0 / (abs(z.real) + abs(z.imag))
+        x, y = scale * z.real, scale * z.imag
+        scale /= x * x + y * y
+        return complex(scale * x, -scale * y)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if args[0].type == _DOUBLE:

@@ -45,11 +45,7 @@ def _tables(order: int, n: int) -> tuple[Array, Array, Array]:
     nodes = lagrange.chebyshev_points(n - order, 1)
     forms = [LocalForm((Point(t, k, 1.0),)) for k in range(order + 1) for t in nodes]
     probes = [np.r_[np.zeros(order), np.polyval(generic(5, phase), nodes) / 2] for phase in (0, 2)]
-    return nodes, chebyshev_rows(forms, n), np.array([*probes, *np.eye(order, n)]).T
-
-
-def _tail(coef: Array) -> float:
-    return float(decay.norms(coef[len(coef) - _TAIL :])[2])
+    return nodes, chebyshev_rows(forms, n), np.array([*probes, *np.eye(order, n)])
 
 
 class DenseSteps:
@@ -58,7 +54,7 @@ class DenseSteps:
     def __init__(self, piece: Pointwise, forms: Sequence[Form], values: Array, max_n: int) -> None:
         self._piece, self._values, self._forms = piece, values, forms
         self._share = localize(forms, (piece.a, piece.b))[0]
-        self._units = (piece.half ** -np.arange(piece.order + 1.0))[:, None]
+        self._is_complex = values.dtype.kind == "c" or any(map(LocalForm.is_complex, self._share))
         self._sizes = [n for n in SIZES if n <= max_n]
         self._n = self._wanted = 0
         self._lu: DenseLU
@@ -74,33 +70,39 @@ class DenseSteps:
         self._rows = chebyshev_rows(self._share, self._n)
 
     def _derivatives(self, coef: Array) -> Array:
-        return self._basis.dot(coef).reshape(len(self._units), -1) * self._units
+        out = np.empty((self._piece.order + 1, len(self._x)), coef.dtype)
+        dense.derivative_values(self._basis, coef, self._piece.half, out)
+        return out
 
-    def _solve(self, coef: Array, residual: Array) -> Array:
-        step = self._lu.solve(np.concatenate([self._rows.dot(coef) - self._values, residual]))
-        if not math.isfinite(decay.norms(step)[0]):
+    def _solve(self, coef: Array, residual: Array) -> tuple[Array, float]:
+        is_complex = self._is_complex or "c" in (coef.dtype.kind, residual.dtype.kind)
+        b = np.empty(self._n, complex if is_complex else float)
+        dense.defects(self._rows, self._values, coef, residual, b)
+        step = self._lu.solve(b)
+        if not math.isfinite(size := decay.norms(step)[1]):
             raise FloatingPointError
-        return -step
+        return step, size
 
     def newton_step(self, u: Iterate) -> Iterate:
         self._resize(max(len(u[0]), self._wanted))
         while True:  # `_resize` ends it at the last size
             n, coef = self._n, operators.resized(u[0], self._n)
             residual, slopes, _ = self._piece.partials(self._x, self._derivatives(coef))
-            matrix = np.empty((n, n), np.result_type(slopes, self._rows))
+            matrix = np.empty((n, n), complex if self._is_complex else slopes.dtype)
             matrix[: len(self._rows)] = self._rows
-            dense.combine_rows(slopes * self._units, self._basis, matrix[len(self._rows) :])
+            dense.combine_rows(slopes, self._piece.half, self._basis, matrix[len(self._rows) :])
             self._lu = DenseLU(matrix)
-            step = self._solve(coef, residual)
-            if self._is_resolved(coef + step, decay.norms(step)[1]):
+            step, size = self._solve(coef, residual)
+            if self._is_resolved(coef + step, size):
                 return [step]
             self._resize(n + 1)
 
     def chord_step(self, u: Iterate) -> Iterate:
-        return [self._solve(u[0], self._piece.values(self._x.copy(), self._derivatives(u[0])))]
+        return [self._solve(u[0], self._piece.values(self._x.copy(), self._derivatives(u[0])))[0]]
 
     def _is_resolved(self, coef: Array, step_size: float) -> bool:
-        return _tail(coef) <= _STEP_TOL * step_size + EPS * decay.norms(coef)[1]
+        excess = decay.norms(coef[-_TAIL:])[2] - _STEP_TOL * step_size
+        return excess <= 0 or excess <= EPS * decay.norms(coef)[1]
 
     def can_keep(self, u: Iterate, size: float, ratio: float) -> bool:
         if not self._is_resolved(u[0], size * min(1.0, ratio / _STEP_TOL)):
@@ -114,17 +116,22 @@ class DenseSteps:
         """Estimate the error from the residual on a fine grid; inf if this size cannot tell."""
         piece = self._piece
         values, terms = piece.sample(coef, piece.grid_for(coef, fine=True))
-        responses = np.abs(self._lu.solve(self._probes))
-        gains, tails = responses.sum(axis=0).tolist(), responses[-_TAIL:].sum(axis=0).tolist()
-        m = piece.order
+        responses = self._lu.solve(self._probes)
+        gains = [decay.norms(response)[0] for response in responses]
+        inverse = gains[0] + gains[1]
         # An unresolved response may hide a resonance, and a huge one is a resonance.
-        if any(tail > 1e-6 * gain for tail, gain in zip(tails, gains, strict=True)):
+        if not decay.norms(responses[:2, -_TAIL:].copy())[2] <= 1e-6 * inverse:
             return math.inf
-        if (gains[0] + gains[1]) * float(piece.peaks @ self._units[:, 0]) > _MOST_GAIN:
+        weights = enumerate(piece.peaks.tolist())
+        if inverse * sum([peak / piece.half**k for k, peak in weights]) > _MOST_GAIN:
             return math.inf
-        rows = self._rows[:, : len(coef)]
-        missed = np.abs(self._values - rows @ coef) + EPS * (np.abs(rows) @ np.abs(coef))
-        error = (gains[0] + gains[1]) * (decay.norms(values)[2] + EPS * terms)
-        for form, gain, miss in zip(self._forms, gains[-m:], missed.tolist(), strict=True):
-            error += gain * (miss + form.error() * decay.norms(coef)[0] if form.weights else miss)
+        error = inverse * (decay.norms(values)[2] + EPS * terms)
+        missed = np.empty(len(self._values), complex if self._is_complex else coef.dtype)
+        dense.defects(self._rows, self._values, coef, self._x[:0], missed)
+        rounding = np.abs(self._rows[:, : len(coef)]).dot(np.abs(coef)).tolist()
+        for form, gain, miss, size in zip(
+            self._forms, gains[2:], missed.tolist(), rounding, strict=True
+        ):
+            error += gain * (abs(miss) + EPS * size)
+            error += gain * form.error() * decay.norms(coef)[0] if form.weights else 0.0
         return error

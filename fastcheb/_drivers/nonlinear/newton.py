@@ -46,12 +46,14 @@ class StalledError(ArithmeticError):
 
 def norm(u: Iterate) -> float:
     """Return the 2-norm of all the coefficients."""
+    if len(u) == 1:
+        return decay.norms(u[0])[1]
     return math.hypot(*[decay.norms(coef)[1] for coef in u])
 
 
 def moved(u: Iterate, step: Iterate, share: float = 1.0) -> Iterate:
     """Return ``u + share * step``."""
-    return [operators.add(a, b if share == 1 else share * b) for a, b in zip(u, step, strict=True)]
+    return list(map(operators.add, u, step if share == 1 else [share * part for part in step]))
 
 
 def _damped(
@@ -95,9 +97,10 @@ class Newton:
         size, scale = norm(step), start
         for _ in range(self._limit):
             self.iterations += 1
-            self._options.report(
-                "newton", sum(map(len, u)), self.iterations, size / (scale or size or 1)
-            )
+            if self._options.callback:
+                self._options.report(
+                    "newton", sum(map(len, u)), self.iterations, size / (scale or size or 1)
+                )
             if size <= goal * scale:
                 return moved(u, step)
             if found := _damped(stepper, u, step, size, damping):

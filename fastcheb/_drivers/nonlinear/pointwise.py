@@ -41,11 +41,14 @@ class Pointwise:
         self._equation, self.order, self.a, self.b = equation, order, a, b
         self.half = 0.5 * b - 0.5 * a
         self.peaks = np.zeros(order + 1)
+        self._orders = range(order + 1)  # to unpack an array by iteration raises inside, slowly
         self._size = 32  # the grid that the residual needs
 
     def values(self, x: Array, derivatives: Array) -> Array:
         """Return the equation's values, finite or not. It may change its arguments."""
-        result = checks.doubles(self._equation(x, *derivatives), "the result of equation")
+        result = checks.doubles(
+            self._equation(x, *map(derivatives.__getitem__, self._orders)), "the result of equation"
+        )
         if result.shape != x.shape:
             raise ValueError(
                 f"equation must return one residual for each point, got shape {result.shape} for "
@@ -69,12 +72,12 @@ class Pointwise:
         return Partials(values[:n], slopes, noises)
 
     def _on_grid(self, coef: Array, size: int) -> tuple[Array, Array]:
-        derivatives = np.empty((self.order + 1, size), coef.dtype)
+        plan, derivatives = transforms.plan(size), np.empty((self.order + 1, size), coef.dtype)
         for k in range(self.order + 1):
             if k:
                 coef = operators.differentiate(coef, 1 / self.half)
-            derivatives[k] = transforms.to_values(coef, size)
-        return to_domain(transforms.plan(size).points, self.a, self.b).copy(), derivatives
+            derivatives[k] = transforms.by_parts(plan.synthesize, coef)
+        return to_domain(plan.points, self.a, self.b), derivatives
 
     def sample(self, coef: Array, size: int) -> tuple[Array, float]:
         """Return the residual of a series on a grid, and the size of the equation's terms."""
@@ -90,7 +93,7 @@ class Pointwise:
             u, t = derivatives[0], transforms.plan(size).points
             slope = decay.roughness(u, t, decay.norms(u)[2] or 1.0)
             terms *= 1 + jitter(self.a, self.b) * slope / 8
-        values = self.values(x, derivatives)
+        values = self.values(x.copy(), derivatives)
         if not math.isfinite(decay.norms(values)[0]):
             raise NotFiniteError(float(x[np.isfinite(values).argmin()]))
         return values, terms

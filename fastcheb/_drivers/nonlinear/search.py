@@ -123,6 +123,7 @@ class Search:
                 )
         raise StalledError("keeps finding a residual between its sample points", u)
 
+    @np.errstate(all="ignore")  # a trial step may overflow, which the damping answers
     def solve(self, start: Iterate, *, ease: bool) -> Solution:
         """Solve from `start`. With `ease`, try continuation if Newton's method alone stalls."""
         try:

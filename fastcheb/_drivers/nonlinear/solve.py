@@ -137,8 +137,7 @@ def solve_nonlinear(
     search = Search(equation, forms, values, points, options, max_iterations)
     for start in given_starts or _default_guesses(forms, values, points):
         try:
-            with np.errstate(all="ignore"):
-                solution = search.solve([fit.coef for fit in start.on(points)], ease=guess is None)
+            solution = search.solve([fit.coef for fit in start.on(points)], ease=guess is None)
         except NotFiniteError as error:
             failure: Exception = ValueError(
                 f"equation must be finite at the guess, got NaN or inf at x = {error.args[0]:.6g}; "
