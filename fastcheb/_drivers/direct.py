@@ -13,7 +13,8 @@ from .._problem.bvp import Resolved
 from .._problem.data import Datum
 from .._problem.pieces import Equation, Form, equations, localize
 from .._problem.solution import Solution
-from .._series.operators import resized
+from .._series.evaluation import sup_norm
+from .._series.operators import add, resized
 from . import costs, splitting
 from .adaptive import no_smooth_solution
 from .estimate import GROWING, Outcome, solve_and_estimate
@@ -26,6 +27,7 @@ from .reuse import Reuse
 FULL_ACCURACY = 1e-12  # relative; nothing else is tried for a result that is this good
 _REUSED_ACCURACY = 1e-9
 _SETTLED = 1e-6
+_SENSITIVE = 1e-10
 _GRADED = 1e8  # a gain from which one series would lose the solution's small part
 
 SINGULAR = (
@@ -145,14 +147,25 @@ class Direct:
                 "solutions of the equation grow beyond the range of double precision; shorten the "
                 "domain, or move a constraint to the other end"
             )
-        if (
-            other.singular
-            or other.failure
-            or not (outcome.singular or other.error < outcome.error / 4)
-        ):
+        # Estimates scatter, so a small gain may only be a lucky one.
+        better = outcome.singular or other.error < outcome.error / 30
+        if other.singular or other.failure or not better:
             return outcome
         self._mesh, self._reuse = finer, None
         return other
+
+    def _cross_checked(self, outcome: Outcome, rhs: Datum, values: Sequence[complex]) -> Outcome:
+        """Widen the estimate of a sensitive result by its distance from one with more terms.
+
+        The joints read high derivatives, which magnify what a piece's truncation leaves out.
+        """
+        mesh = self._mesh
+        sizes = [n + n // 2 for n in mesh.factors().sizes]
+        longer = Mesh(mesh.equations, self._problem.forms, mesh.method, sizes)
+        other = longer.solve(rhs, values, self._options)
+        pairs = zip(outcome.coefs, other.coefs, strict=False)
+        gap = max([sup_norm(add(one, -two)) for one, two in pairs], default=math.inf)
+        return outcome._replace(error=max(outcome.error, gap))
 
     def _require_sound(self, outcome: Outcome, rhs: Datum, values: Sequence[complex]) -> None:
         """Raise if the outcome is no solution at all."""
@@ -207,6 +220,8 @@ class Direct:
             ):
                 outcome = self._against_growth(outcome, rhs, values)
         self._require_sound(outcome, rhs, values)
+        if len(self._mesh.points) > 2 and outcome.unrest > _SENSITIVE:
+            outcome = self._cross_checked(outcome, rhs, values)
         self._first = outcome._replace(coefs=[])
         graded = self._tried_growth and outcome.gain > _GRADED
         solution = self._wrap(outcome, len(self._mesh.points) > len(self._kept) and not graded)

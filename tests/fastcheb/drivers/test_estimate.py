@@ -115,5 +115,13 @@ def test_a_growing_mode_that_only_rounding_excites(rate):
     check_promise(simple(cos, {1: 1, 0: -rate}, rhs, [(fc.at(0), 1)], (0, 1)))
 
 
+@pytest.mark.parametrize(
+    ("seed", "order", "stiffness"),
+    [(115, 5, 1e6), (177, 6, 1e4), (124, 4, 1e6), (104, 4, 1e6), (148, 5, 1e4), (147, 6, 1e4)],
+)
+def test_stiff_problems_of_high_order_on_several_pieces(seed, order, stiffness):
+    check_promise(manufactured(seed, order, stiffness))
+
+
 def test_single_precision_data_show_in_the_estimate():
     check_promise(simple(exp, {1: 1}, lambda x: exp(x).astype(np.float32), [(fc.at(0), 1)]), 1e-6)
