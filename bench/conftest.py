@@ -1,19 +1,13 @@
 """The fixtures that time a case, and the table of ratios against their targets."""
 
 import json
-import os
 from pathlib import Path
 
 import pytest
-from threadpoolctl import threadpool_limits
 
-from bench.timing import in_yardsticks, interleave
+from bench.timing import in_yardsticks, interleave, use_one_thread
 
-# One thread. Libraries yet to load read the environment; the warning filters in pyproject.toml
-# have already made pytest import NumPy, whose BLAS must be told directly.
-for _library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR"):
-    os.environ[f"{_library}_NUM_THREADS"] = "1"
-threadpool_limits(1)
+use_one_thread()
 
 _RATIOS = pytest.StashKey[dict]()
 _ROWS = pytest.StashKey[list]()

@@ -1,13 +1,22 @@
 """Side-by-side timing that holds up on a busy machine."""
 
 import math
+import os
 from time import perf_counter
 
 import numpy as np
 import scipy.fft
+from threadpoolctl import threadpool_limits
 
 _TURN = 0.01  # seconds: long enough to warm the caches, shorter than the machine's moods
 _MIN_ROUNDS = 5
+
+
+def use_one_thread():
+    """Limit the libraries that are loaded, and through the environment those yet to load."""
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    threadpool_limits(1)
 
 
 def interleave(*jobs, seconds):

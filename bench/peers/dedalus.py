@@ -13,10 +13,10 @@ def example1():
     return _solve(coeffs, lambda x: 100 * np.sin(20000 * x**2), [(-1, 0, 0)], 20480, 4)
 
 
-def airy():
-    """Solve the Airy problem at eps = 1e-9."""
-    left, right = airy_ends(1e-9)
-    return _solve({2: 1e-9, 0: lambda x: -x}, 0, [(-1, 0, left), (1, 0, right)], 20160, 2)
+def airy(eps=1e-9, n=20160):
+    """Solve the Airy problem."""
+    left, right = airy_ends(eps)
+    return _solve({2: eps, 0: lambda x: -x}, 0, [(-1, 0, left), (1, 0, right)], n, 2)
 
 
 def example3():

@@ -14,7 +14,7 @@ _SETTINGS = {
 }
 
 
-def example2():
+def example2(tol=1e-13):
     """Solve Example 2 by DOP853, with the dense output that makes the answer a function."""
     result = solve_ivp(
         lambda x, u: -u / (5e4 * x**2 + 1),
@@ -22,21 +22,22 @@ def example2():
         [1.0],
         "DOP853",
         dense_output=True,
-        rtol=1e-13,
-        atol=1e-14,
+        rtol=tol,
+        atol=tol / 10,
     )
     return _first_component(result)
 
 
-def forty_terms():
+def forty_terms(tol=1e-10, nodes=1000):
     """Solve the 40-term problem by `solve_bvp`."""
     left, right = problems.FORTY_TERMS_ENDS
     return _collocate(
         lambda x, u, du: problems.forty_terms_rhs(x) - x * du - np.cos(x) * u,
         lambda x, u, du: (-np.cos(x), -x),
         [(-1, 0, left), (1, 0, right)],
-        np.linspace(-1, 1, 1000),
-        np.zeros((2, 1000)),
+        np.linspace(-1, 1, nodes),
+        np.zeros((2, nodes)),
+        tol,
     )
 
 
@@ -47,7 +48,7 @@ def nonlinear(problem):
     return _collocate(problem.highest, gradient, problem.conditions, mesh, problem.guess(mesh))
 
 
-def _collocate(highest, gradient, conditions, mesh, start):
+def _collocate(highest, gradient, conditions, mesh, start, tol=1e-10):
     m = len(conditions)
 
     def system(x, y):
@@ -63,7 +64,7 @@ def _collocate(highest, gradient, conditions, mesh, start):
     def boundary(left, right):
         return np.array([(left if x == mesh[0] else right)[k] - v for x, k, v in conditions])
 
-    result = solve_bvp(system, boundary, mesh, start, fun_jac=jacobian, tol=1e-10, max_nodes=10**5)
+    result = solve_bvp(system, boundary, mesh, start, fun_jac=jacobian, tol=tol, max_nodes=10**5)
     return _first_component(result)
 
 

@@ -16,14 +16,14 @@ def example1():
     )
 
 
-def airy():
-    """Solve the Airy problem at eps = 1e-9."""
-    line = _line(*airy_ends(1e-9))
-    rest = _solve(lambda x, u: 1e-9 * u(2) - x * u(0), lambda x: x * line(x), (0, 0), 20160, "PG")
+def airy(eps=1e-9, n=20160):
+    """Solve the Airy problem."""
+    line = _line(*airy_ends(eps))
+    rest = _solve(lambda x, u: eps * u(2) - x * u(0), lambda x: x * line(x), (0, 0), n, "PG")
     return lambda x: line(x) + rest(x)
 
 
-def forty_terms():
+def forty_terms(n=44):
     """Solve the 40-term problem."""
     from sympy import cos
 
@@ -32,7 +32,7 @@ def forty_terms():
         lambda x, u: u(2) + x * u(1) + cos(x) * u(0),
         lambda x: forty_terms_rhs(x) - x * line.coef[1] - np.cos(x) * line(x),
         (0, 0),
-        44,
+        n,
         "G",
     )
     return lambda x: line(x) + rest(x)
