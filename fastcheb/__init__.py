@@ -1,10 +1,10 @@
 """Fast Chebyshev spectral solvers for ODE boundary-value problems, with error estimates."""
 
 from . import collocation
+from ._drivers.discretize import discretize, integration_operator, multiplication_operator
 from ._drivers.eigen.solve import eigs
 from ._drivers.many import solve_many
 from ._drivers.nonlinear.solve import solve_nonlinear
-from ._drivers.operators import discretize, integration_operator, multiplication_operator
 from ._drivers.solve import factorize, solve
 from ._errors import AccuracyWarning, ConvergenceError, FastchebError, SingularProblemError
 from ._problem.bvp import BVP

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcheb_kernels import decay, lanes
+from fastcheb_kernels.lanes import MAIN, PROBE
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
@@ -13,11 +14,8 @@ from .._limits import MAX_FACTOR_BYTES
 from .._linalg.almost_banded import AlmostBandedQR
 from .._methods.banded import Banded
 from .._problem.pieces import Equation
+from .._series.lagrange import chebyshev_points
 from .options import Options
-
-# The lanes of a solve. The probe has generic data, which bring out the homogeneous solutions that
-# the problem's own data may hide.
-MAIN, TRUNCATED, PROBE = 0, 1, 3
 
 # The constants below are empirical.
 PROBE_TOL = 1e-6
@@ -41,7 +39,7 @@ class Reduction(NamedTuple):
 
 def least_terms(equation: Equation) -> float:
     """Estimate from below the terms that homogeneous solutions need, by their local exponents."""
-    t = np.cos((np.arange(64) + 0.5) * (np.pi / 64))
+    t = chebyshev_points(64, 1)
     rates = equation.rates(t)
     # Quantiles, since one point beside a zero of the leading coefficient proves nothing.
     waves = np.abs(rates.imag).max(axis=1) * np.sqrt(1 - t * t)

@@ -7,13 +7,14 @@ from dataclasses import replace
 from .._errors import FastchebError
 from .._problem.bvp import Resolved
 from .._problem.data import Datum
+from .._problem.independence import require_independent
 from .._problem.pieces import equations, localize
 from .._problem.solution import Solution
 from . import costs
-from .direct import FULL_ACCURACY, Direct, require_independent
+from .direct import Direct
 from .iterative import Iterative
 from .options import Options
-from .results import distance, meets, to_solution
+from .results import FULL_ACCURACY, distance, meets, to_solution
 from .short import solve_short
 
 
@@ -40,14 +41,14 @@ class Automatic:
         """Solve by a Krylov method, if that can vouch for its own result."""
         if self._iterative is None:
             return None
-        error = max(form.error() for form in self._problem.forms)
-        return self._iterative.solve(rhs.fits[0], values, error)
+        errors = [form.error for form in self._problem.forms]
+        return self._iterative.solve(rhs.fits[0], values, errors)
 
     def _short(self, rhs: Datum, values: Sequence[complex]) -> Solution | None:
         options, forms, points = self._options, self._problem.forms, self._points
         if self._direct or len(points) > 2 or options.method == "cs":
             return None
-        if any([form.weights for form in forms]):  # their errors need the general estimate
+        if any([form.error for form in forms]):  # that needs the general estimate
             return None
         share = localize(forms, points)[0]
         outcome = solve_short(self._pieces[0], share, rhs.fits[0], values, options.max_n)

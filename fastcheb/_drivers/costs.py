@@ -7,9 +7,8 @@ from .._problem.pieces import Equation
 
 _PIECE = 4e-4  # the fixed work of one more piece
 _NARROW = 24  # halving does not narrow such a band much further
-_GENTLE = (
-    30  # lower terms over the leading one: above this, iterations are many and CS loses digits
-)
+# Lower terms over the leading one: above this, iterations are many and CS loses digits.
+_GENTLE = 30
 
 
 def _terms(equation: Equation, rhs_length: int) -> float:

@@ -3,28 +3,22 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from .._checks import Array
 from .._errors import ConvergenceError, SingularProblemError
-from .._linalg.almost_banded import ZeroPivotError
-from .._methods import METHODS
 from .._problem.bvp import Resolved
 from .._problem.data import Datum
-from .._problem.pieces import Equation, Form, equations, localize
+from .._problem.pieces import Equation, equations
 from .._problem.solution import Solution
 from .._series.evaluation import sup_norm
-from .._series.operators import add, resized
+from .._series.operators import add
 from . import costs, splitting
 from .adaptive import no_smooth_solution
-from .estimate import GROWING, Outcome, solve_and_estimate
-from .factors import Factors, factors_for
+from .estimate import GROWING, OVERFLOW, Outcome
+from .mesh import Mesh
 from .options import Options
-from .results import meets, to_solution
+from .results import FULL_ACCURACY, meets, to_solution
 from .reuse import Reuse
 
 # The constants below are empirical.
-FULL_ACCURACY = 1e-12  # relative; nothing else is tried for a result that is this good
 _REUSED_ACCURACY = 1e-9
 _SETTLED = 1e-6
 _SENSITIVE = 1e-10
@@ -35,76 +29,6 @@ SINGULAR = (
     "has a solution that meets the homogeneous constraints, so there is no solution or no unique "
     "one. Change a constraint, for instance to integral() or a value at a point"
 )
-
-
-def require_independent(forms: Sequence[Form], points: Sequence[float]) -> None:
-    """Refuse constraints of which one is a combination of the others."""
-    terms = [point[:2] for form in forms for point in form.points]
-    if len(set(terms)) == len(terms) and all(
-        len(form.points) > 0 and form.points[0].factor and not form.weights for form in forms
-    ):
-        return
-    columns = {term: index for index, term in enumerate(dict.fromkeys(terms))}
-    factors = np.zeros((len(forms), len(columns)), complex)
-    for row, form in zip(factors, forms, strict=True):
-        for x, deriv, factor in form.points:
-            row[columns[x, deriv]] += factor
-    blocks = [factors]
-    for share in localize(forms, points) if any(form.weights for form in forms) else ():
-        weights = [np.zeros(1) if form.weight is None else form.weight for form in share]
-        blocks.append(np.array([resized(w, max(map(len, weights))) for w in weights]))
-    matrix = np.hstack(blocks)
-    matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
-    # Terms of different units differ in size, but the coefficients of a weight must keep theirs.
-    matrix[:, : len(columns)] /= np.maximum(np.abs(matrix[:, : len(columns)]).max(axis=0), 1e-300)
-    if np.linalg.matrix_rank(matrix, 1e-14) < len(forms):
-        raise SingularProblemError(
-            "the constraints are linearly dependent, so the problem is singular: there is no "
-            "solution or no unique one. Replace the one that repeats the others"
-        )
-
-
-class Mesh:
-    """A problem's operator on given breakpoints, with the factors that it has needed so far."""
-
-    def __init__(
-        self,
-        pieces: Sequence[Equation],
-        forms: Sequence[Form],
-        method: str,
-        sizes: Sequence[int] | None = None,
-    ) -> None:
-        self.equations, self.method, self._forms, self._sizes = pieces, method, forms, sizes
-        self.points = [pieces[0].a, *[equation.b for equation in pieces]]
-        self._factors: Factors | None = None
-
-    def factors(self) -> Factors:
-        """Return the factors, which may raise `ZeroPivotError`."""
-        if self._factors is None:
-            kind = METHODS[self.method].banded
-            assert kind is not None
-            shares = localize(self._forms, self.points)
-            self._factors = factors_for(kind, self.equations, shares, self._sizes)
-        return self._factors
-
-    def solve(
-        self,
-        rhs: Datum,
-        values: Sequence[complex],
-        options: Options,
-        value_errors: Array | None = None,
-    ) -> Outcome:
-        """Solve, or report that the matrix is singular."""
-        sources, errors = rhs.on(self.points), [form.error() for form in self._forms]
-        try:
-            return solve_and_estimate(
-                self.factors(), sources, values, errors, options, value_errors
-            )
-        except ZeroPivotError:
-            return Outcome([], math.inf, unrest=math.inf)
-        except MemoryError:
-            self._factors = None
-        raise ConvergenceError("the solve ran out of memory; lower n or max_n, or raise tol")
 
 
 class Direct:
@@ -143,10 +67,7 @@ class Direct:
         finer = Mesh(equations(self._coeffs, points), self._problem.forms, mesh.method)
         other = finer.solve(rhs, values, self._options)
         if other.gain == math.inf:
-            raise ConvergenceError(
-                "solutions of the equation grow beyond the range of double precision; shorten the "
-                "domain, or move a constraint to the other end"
-            )
+            raise ConvergenceError(OVERFLOW)
         # Estimates scatter, so a small gain may only be a lucky one.
         better = outcome.singular or other.error < outcome.error / 30
         if other.singular or other.failure or not better:
@@ -191,7 +112,7 @@ class Direct:
     def _again(self, rhs: Datum, values: Sequence[complex]) -> Solution | None:
         """Take the short cut that an earlier solve allows, if its result is good enough."""
         if self._first is not None:
-            factors, exact = self._mesh.factors(), not any(f.weights for f in self._problem.forms)
+            factors, exact = self._mesh.factors(), not any(f.error for f in self._problem.forms)
             if exact and Reuse.suits(factors, self._first):
                 self._reuse = Reuse(factors, self._first)
             self._first = None

@@ -13,15 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcheb_kernels import calculus, decay, lanes
+from fastcheb_kernels.lanes import MAIN, PROBE
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
+from .._errors import ConvergenceError
 from .._limits import MAX_ORDER
 from .._methods.banded import Noise
 from .._problem.pieces import Equation
 from .._series.evaluation import sup_norm
-from .._series.sampling import Fit, jitter
-from .adaptive import MAIN, PROBE
+from .._series.interval import jitter
+from .._series.sampling import Fit
 from .factors import Data, Factors, Vector
 from .options import Options
 
@@ -32,6 +34,11 @@ GROWING = 300  # a gain from which exponential growth is the likely cause of a p
 _STEPS = 5
 _SINGULAR = 0.01
 _UNSETTLED_MARGIN = 10
+
+OVERFLOW = (
+    "solutions of the equation grow beyond the range of double precision; scale the data down, "
+    "shorten the domain, or move a constraint to the other end"
+)
 
 
 def _random_table() -> Array:
@@ -104,7 +111,7 @@ def _residuals(factors: Factors, b: Data, z: Vector, sources: Sequence[Fit], sig
     for method, qr, part, out, fit in zip(factors.methods, factors.qrs, z, y, sources, strict=True):
         qr.subtract_band(part, rounding, out)
         equation = method.equation
-        noise = Noise(SOURCE, abs(equation.gain) * (fit.noise / b.unit), len(fit.coef) + 2)
+        noise = Noise(SOURCE, abs(equation.rhs_scale) * (fit.noise / b.unit), len(fit.coef) + 2)
         method.add_derivatives(
             part[: len(out) - qr.width], sign * term_weights(equation), noise, out[m:]
         )
@@ -196,6 +203,8 @@ def solve_and_estimate(
         rounding = max(rounding, own)
         if not factors.fixed:
             coef = trimmed(coef, 0 if options.tol else factors.order)
+        if b.unit > 1 and decay.norms(coef)[0] > 1e308 / b.unit and unrest <= _SINGULAR:
+            raise ConvergenceError(OVERFLOW)
         coefs.append(coef * b.unit)
     if rows and gain > GROWING and not factors.methods[0].growth:  # so far, that of a derivative
         probes = zip(factors.methods, z, strict=True)

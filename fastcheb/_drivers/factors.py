@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fastcheb_kernels import decay, lanes, residual
+from fastcheb_kernels.lanes import TRUNCATED
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
@@ -23,8 +24,8 @@ from .._linalg.chain import ChainLU
 from .._methods.banded import Banded
 from .._problem.constraints import Point
 from .._problem.pieces import Equation, LocalForm
+from .._series.interval import half_width
 from . import adaptive
-from .adaptive import TRUNCATED
 from .options import Options
 
 Vector: TypeAlias = list[Array]
@@ -63,7 +64,7 @@ class Factors(ABC):
 
     def __init__(self, methods: list[Banded], sizes: Sequence[int] | None) -> None:
         self.methods, self.order, self.fixed = methods, methods[0].rank, sizes is not None
-        self.span = 0.5 * methods[-1].equation.b - 0.5 * methods[0].equation.a
+        self.span = half_width(methods[0].equation.a, methods[-1].equation.b)
         self.sizes = list(sizes or [0] * len(methods))
         self.qrs = [
             AlmostBandedQR(method, size or None)

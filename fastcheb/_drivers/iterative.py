@@ -14,17 +14,17 @@ from fastcheb_kernels import decay
 
 from .._checks import Array
 from .._linalg import krylov
-from .._linalg.almost_banded import to_array
-from .._methods.cs import CS, derivatives
+from .._linalg.almost_banded import dense_scales, to_array
+from .._methods.banded import head_width
+from .._methods.cs import CS, constraint_rows, derivatives
 from .._methods.systems import Truncation, apply_rows, eliminated
 from .._problem.pieces import Equation, LocalForm
 from .._problem.solution import Solution
 from .._series import operators
 from .._series.sampling import Fit
-from .direct import FULL_ACCURACY
 from .estimate import evaluation_error
 from .options import Options
-from .results import meets, to_solution
+from .results import FULL_ACCURACY, meets, to_solution
 
 # The constants below are empirical.
 _COARSE = 32
@@ -33,7 +33,17 @@ _ROUNDS = 8
 FULL_RESIDUAL = 2e-15
 
 
-def _gain(equation: Equation, forms: Sequence[LocalForm]) -> float:
+def balanced(forms: Sequence[LocalForm]) -> tuple[list[LocalForm], Array]:
+    """Scale each functional to a size near 1, or a residual would overlook the small ones.
+
+    Return them and their scales.
+    """
+    head = head_width(len(forms), forms)
+    scales = dense_scales(constraint_rows(forms, len(forms), head, np.dtype(float)), head)
+    return list(map(LocalForm.scaled, forms, scales.tolist())), scales
+
+
+def _inverse_norm(equation: Equation, forms: Sequence[LocalForm]) -> float:
     """Return the norm of the operator's inverse, or inf if the small block cannot vouch for it."""
     m, size = equation.order, _COARSE + equation.order
     matrix = to_array(CS(equation.truncated(_COARSE // 2), forms), size)
@@ -63,17 +73,18 @@ class Iterative:
     def __init__(self, equation: Equation, forms: Sequence[LocalForm], options: Options) -> None:
         self._domain, self._options = (equation.a, equation.b), options
         self._solver = "bicgstab" if options.solver == "auto" else options.solver
+        forms, self._scales = balanced(forms)
         self._method = CS(equation.monic(), forms)
-        self._gain = _gain(self._method.equation, forms)
+        self._inverse_norm = _inverse_norm(self._method.equation, forms)
 
-    def solve(self, f: Fit, values: Sequence[complex], value_error: float) -> Solution | None:
-        """Return the solution, or None if another solver must take over."""
-        if self._gain == math.inf:
+    def solve(self, f: Fit, values: Sequence[complex], errors: Sequence[float]) -> Solution | None:
+        """Solve, or return None if another solver must. `errors` are those of the functionals."""
+        if self._inverse_norm == math.inf:
             return None
         method, options, m = self._method, self._options, self._method.rank
         equation = method.equation
-        rtol = max((options.tol or 0) / (10 * self._gain), FULL_RESIDUAL)
-        b = method.rhs(f.coef, values)
+        rtol = max((options.tol or 0) / (10 * self._inverse_norm), FULL_RESIDUAL)
+        b = method.rhs(f.coef, self._scales * values)
         b = b.astype(np.result_type(b, method.dtype))
         level = rtol / 10 if options.tol else 0.0
         longest = max(_significant(a, level) for a in equation.terms.values())
@@ -83,8 +94,8 @@ class Iterative:
             if n > options.max_n:
                 return None
             system = eliminated(lambda size: Truncation(method, size), n - m, m)
-            # The system takes data as the user gives them, which is before the gain.
-            rhs = system.rhs(residual[m:] / equation.gain, residual[:m])
+            # The system takes data as the user gives them, which is before `rhs_scale`.
+            rhs = system.rhs(residual[m:] / equation.rhs_scale, residual[:m])
             if iterations == 0:
                 goal = rtol * krylov.norm(rhs)
             step, count = krylov.cycle(
@@ -96,11 +107,12 @@ class Iterative:
             )
             applied = np.concatenate([apply_rows(method.dense(len(z)), z), method.apply_exactly(z)])
             residual = operators.add(b, -applied)
-            size, scale = krylov.norm(residual[m:]), krylov.norm(z)
+            size, scale = krylov.norm(residual), krylov.norm(z)
             options.report(self._solver, len(z), iterations, size / (scale or 1))
             if not size < last:
                 return None
             if size <= 4 * rtol * scale:
+                value_error = float((self._scales * errors).max())
                 return self._finish(z, residual, f, value_error, iterations)
             last = size
             beyond = np.abs(residual[len(z) :]) > rtol * scale / 10
@@ -115,9 +127,10 @@ class Iterative:
         u, sizes = chain[0], [krylov.norm(part) for part in chain]
         # Only the first terms of an error in the equation reach u undamped.
         damped = decay.norms(operators.integrate(residual[m:], constant=0.0))[0]
-        data = abs(equation.gain) * f.noise * math.sqrt(min(len(f.coef), _COARSE))
+        damped += decay.norms(residual[:m])[0]
+        data = abs(equation.rhs_scale) * f.noise * math.sqrt(min(len(f.coef), _COARSE))
         data += sum(error * size for error, size in zip(equation.errors, sizes, strict=True))
-        error = self._gain * (damped + data + value_error * sizes[0])
+        error = self._inverse_norm * (damped + data + value_error * sizes[0])
         error += evaluation_error(u, *self._domain)
         solution = to_solution([u], self._domain, error, "cs", self._solver, iterations=iterations)
         return solution if meets(solution, self._options.tol or FULL_ACCURACY) else None

@@ -15,8 +15,9 @@ from .._checks import Array
 from .._errors import ConvergenceError
 from .._limits import MAX_DENSE, MAX_FACTOR_BYTES, MAX_N
 from .._linalg import krylov
-from .._linalg.almost_banded import ZeroPivotError, factor_bytes
+from .._linalg.almost_banded import factor_bytes
 from .._linalg.dense import DenseLU
+from .._linalg.errors import SingularMatrixError
 from .._methods import METHODS, US
 from .._methods.systems import Inverse, System, identity
 from .._problem.bvp import Resolved
@@ -26,8 +27,8 @@ from .._problem.solution import Solution
 from .._series.evaluation import sup_norm
 from . import costs
 from .automatic import Automatic
-from .direct import Mesh
-from .iterative import FULL_RESIDUAL
+from .iterative import FULL_RESIDUAL, balanced
+from .mesh import Mesh
 from .options import Options
 from .results import coefs_of, distance, to_solution
 
@@ -37,9 +38,11 @@ _REFERENCE_N = 2**18  # the reference may have so many terms, or 4 n
 class Reference:
     """The automatic solution, as the yardstick for another."""
 
-    def __init__(self, problem: Resolved, n: int | None, max_n: int = MAX_N) -> None:
-        limit = min(max(_REFERENCE_N, 4 * n), MAX_N) if n else max_n
-        self._solver, self._lenient = Automatic(problem, Options(max_n=limit)), n is not None
+    def __init__(self, problem: Resolved, options: Options) -> None:
+        n, tol = options.n, options.tol and options.tol / 10
+        limit = min(max(_REFERENCE_N, 4 * n), MAX_N) if n else options.max_n
+        own = Options(tol=tol, max_n=limit, callback=options.callback)
+        self._solver, self._lenient = Automatic(problem, own), n is not None
 
     def solve(self, rhs: Datum, values: Sequence[complex]) -> Solution:
         """Solve; for a given n, the best attempt will do, with an error that claims nothing."""
@@ -59,7 +62,7 @@ class Prescribed:
     def __init__(self, problem: Resolved, options: Options) -> None:
         self._problem, self._options, self._points = problem, options, list(problem.domain)
         self._pieces = equations(problem.coeffs, self._points)
-        self._reference = Reference(problem, options.n, options.max_n)
+        self._reference = Reference(problem, options)
         equation, self._solver = self._pieces[0], options.solver
         self._gentle = costs.is_gentle(equation)
         if self._solver == "auto":
@@ -71,7 +74,7 @@ class Prescribed:
         self._own = None
         if options.n is None and self._method == "cs" and self._solver in krylov.SOLVERS:
             self._own = Automatic(problem, options)
-        self._n = 0
+        self._n, self._scales = 0, np.ones(equation.order)
         self._system: System | None = None
         self._inverse: Inverse | None = None
         self._lu: DenseLU | None = None
@@ -91,7 +94,7 @@ class Prescribed:
             if solver in krylov.SOLVERS:
                 z, iterations, converged = self._iterate(rhs, values)
                 if converged:
-                    coefs = [self._square().coefficients(z, values)]
+                    coefs = [self._square().coefficients(z, self._scales * values)]
                 elif reference.n <= n and not self._options.is_dense():
                     return replace(reference, n=self._options.n or reference.n)
                 else:
@@ -101,7 +104,7 @@ class Prescribed:
             elif solver == "qr":
                 self._mesh = self._mesh or self._fixed_mesh()
                 coefs = self._mesh.solve(rhs, values, self._options).coefs
-        except ZeroPivotError:
+        except SingularMatrixError:
             coefs = []
         if not (coefs and all(np.isfinite(coef).all() for coef in coefs)):
             raise ConvergenceError(
@@ -141,13 +144,12 @@ class Prescribed:
 
     def _square(self) -> System:
         if self._system is None:
-            forms = localize(self._problem.forms, self._points)[0]
+            forms, self._scales = balanced(localize(self._problem.forms, self._points)[0])
             self._system = METHODS[self._method].system(self._pieces[0].monic(), forms, self._n)
         return self._system
 
     def _fixed_mesh(self) -> Mesh:
-        reach = 2 * self._n + self._pieces[0].order  # later terms reach no entry of the matrix
-        pieces = [equation.truncated(reach) for equation in self._pieces]
+        pieces = [equation.for_size(self._n) for equation in self._pieces]
         return Mesh(pieces, self._problem.forms, self._method, [self._n] * len(pieces))
 
     def _iterate(self, rhs: Datum, values: Sequence[complex]) -> krylov.Iterate:
@@ -155,7 +157,7 @@ class Prescribed:
         if self._inverse is None:
             plain = self._gentle and METHODS[self._method].well_conditioned
             self._inverse = identity if plain else system.inverse()
-        inverse, b = self._inverse, system.rhs(rhs.fits[0].coef, values)
+        inverse, b = self._inverse, system.rhs(rhs.fits[0].coef, self._scales * values)
         return krylov.solve(
             self._solver,
             system.apply,
@@ -183,5 +185,5 @@ class Prescribed:
         self._options.report("dense", self._n)
         if self._lu is None:
             self._lu = DenseLU(system.toarray())
-        b = system.rhs(rhs.fits[0].coef, values)
-        return system.coefficients(self._lu.solve(b), values)
+        b = system.rhs(rhs.fits[0].coef, self._scales * values)
+        return system.coefficients(self._lu.solve(b), self._scales * values)

@@ -13,6 +13,7 @@ from .._series.evaluation import sampled_norm, sup_norm
 from .._series.piecewise import join
 
 HALF_THE_DIGITS = math.sqrt(EPS)
+FULL_ACCURACY = 1e-12  # relative; nothing else is tried for a result that is this good
 _MARGIN = 2
 
 
@@ -49,6 +50,8 @@ def _largest_value(solution: Solution) -> float:
 def meets(solution: Solution, tol: float) -> bool:
     """Tell whether the error estimate, with a margin, is within `tol` of the largest value."""
     error = _MARGIN * solution.error_estimate
+    if not error < math.inf:
+        return False
     # Half the 2-norm is a bound from below that mostly saves the transform.
     least = max([decay.norms(coef)[1] for coef in coefs_of(solution)]) / 2
     return error <= tol * least or error <= tol * _largest_value(solution)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastcheb_kernels import decay
+from fastcheb_kernels.lanes import MAIN
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS
 from .._methods.banded import Noise
 from .._series.evaluation import sup_norm
 from .._series.sampling import Fit
-from .adaptive import MAIN
 from .estimate import SOURCE, Outcome, evaluation_error, trimmed
 from .factors import Factors
 from .options import Options
@@ -33,7 +33,7 @@ class Reuse:
         nothing = np.zeros((n, LANES), method.dtype)
         method.add_derivatives(nothing, weights, Noise(SOURCE, 1.0, n), y[method.rank :])
         responses = np.ascontiguousarray(qr.solve(y, n).T)
-        self._noise_gain = max(map(sup_norm, responses)) * abs(method.equation.gain)
+        self._noise_gain = max(map(sup_norm, responses)) * abs(method.equation.rhs_scale)
 
     @staticmethod
     def suits(factors: Factors, first: Outcome) -> bool:

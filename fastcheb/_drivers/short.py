@@ -32,7 +32,9 @@ def solve_short(
     columns = first_goal(method, len(f.coef) + m) + int(min(1.2 * equation.stiffness, 1e6))
     if columns > min(_MOST_COLUMNS, max_n) or method.lower > _MOST_COLUMNS // 4 or not lead:
         return None
-    b = np.concatenate([values, f.coef * equation.gain])
+    if method.growth > m:
+        return None
+    b = np.concatenate([values, f.coef * equation.rhs_scale])
     if "c" in (b.dtype.kind, method.dtype.kind):
         return None
     dense, out = method.dense(columns + 2 * method.lower + 1), np.empty((3, columns))
@@ -45,7 +47,7 @@ def solve_short(
         b,
         np.concatenate([PROBE_VALUES[:m], PROBE_SOURCE]),
         (EPS * lead, PROBE_TOL * lead, strictness(method)),
-        (ROUNDING, term_weights(equation), SOURCE, f.noise * equation.gain),
+        (ROUNDING, term_weights(equation), SOURCE, f.noise * equation.rhs_scale),
         out,
     )
     if not (n and unrest < _MOST_UNREST and unit < 1e290):

@@ -55,7 +55,8 @@ def solve(
         double precision allows.
     method : {"auto", "cs", "us", "pus", "collocation", "birkhoff"}, optional
     solver : {"auto", "qr", "gmres", "bicgstab", "dense"}, optional
-        A Krylov solver that stalls gives way to a direct one; the solution tells which was used.
+        A Krylov solver that stalls gives way to a direct one, perhaps with the method "us"; the
+        solution tells what was used.
     max_n : int, optional
         The most terms that a piece may have.
     callback : callable, optional
@@ -137,6 +138,16 @@ class Factorization:
         Returns
         -------
         Solution
+
+        Raises
+        ------
+        ConvergenceError
+            If the data or the solution cannot be resolved within the limits.
+
+        Warns
+        -----
+        AccuracyWarning
+            As `solve` does.
         """
         problem = self._problem
         numbers: Sequence[complex] = problem.values

@@ -12,6 +12,8 @@ from .._problem.data import Datum
 from .._problem.pieces import Equation
 from .._series import transforms
 from .._series.evaluation import end_values, evaluate, sup_norm
+from .._series.interval import middle
+from .._series.lagrange import chebyshev_points
 from .._series.piecewise import join
 from .._series.sampling import FIRST_GRID, LAST_GRID, Fit, Function, Sampler, restrict
 from . import costs
@@ -28,13 +30,13 @@ def narrowed(
     cuts, leaves = [points[0]], []
 
     def descend(fits: dict[int, Fit], a: float, b: float, depth: int) -> None:
-        middle, equation = 0.5 * a + 0.5 * b, Equation(fits, order, a, b)
-        deep = depth == _DEPTH or b - a < 1e3 * EPS * abs(middle)
+        centre, equation = middle(a, b), Equation(fits, order, a, b)
+        deep = depth == _DEPTH or b - a < 1e3 * EPS * abs(centre)
         if deep or not costs.worth_splitting(equation, rhs_length >> depth):
             cuts.append(b)
             leaves.append(fits)
             return
-        for part in ((a, middle), (middle, b)):
+        for part in ((a, centre), (centre, b)):
             descend({k: restrict(fit, (a, b), *part) for k, fit in fits.items()}, *part, depth + 1)
 
     given = {k: datum.on(points) for k, datum in coeffs.items()}
@@ -45,7 +47,7 @@ def narrowed(
 
 def growth_points(equations: Sequence[Equation]) -> list[float]:
     """Return breakpoints between which no solution grows much, as multiple shooting would."""
-    t = np.cos((np.arange(8) + 0.5) * (np.pi / 8))
+    t = chebyshev_points(8, 1)
     counts = [2 * np.abs(eq.rates(t).real).max() / _GROWTH_PER_PIECE for eq in equations]
     thinning = min(1.0, _MOST_GROWTH_PIECES / (sum(counts) or 1.0))
     points = [equations[0].a]

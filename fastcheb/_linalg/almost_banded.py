@@ -12,6 +12,7 @@ from .._errors import ConvergenceError
 from .._limits import MAX_FACTOR_BYTES
 from . import blocked
 from .arena import Arena
+from .errors import SingularMatrixError
 
 # A block this large stays in the cache while it is built. Long factorisations take
 # larger ones, so that the interpreter, which holds the GIL, has a smaller share.
@@ -19,10 +20,6 @@ _BLOCK_ENTRIES = 2**16
 _LARGE_BLOCK_ENTRIES = 2**17
 # Measured. A narrow band gets a kernel of its own once it is long enough to repay the compilation.
 _NARROW, _LONG, _WIDE = 4, 2048, 96
-
-
-class ZeroPivotError(ArithmeticError):
-    """A column of the matrix is exactly a combination of the columns before it."""
 
 
 class AlmostBanded(Protocol):
@@ -150,7 +147,7 @@ class AlmostBandedQR:
             factor = qr.factor_kernel()
         window = self._window.copy()  # so that an interruption leaves the factors whole
         if factor(band, self._dense, scales, start, window, reflectors, triangle) >= 0:
-            raise ZeroPivotError
+            raise SingularMatrixError
         block = _Block(start, start + count, self._arena.keep(band), scales, reflectors, triangle)
         self._blocks, self._window, self.rows = [*self._blocks, block], window, block.stop
 

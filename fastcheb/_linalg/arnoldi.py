@@ -7,12 +7,9 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .._checks import Array
+from .errors import NotConvergedError
 
 _RESTARTS = 300
-
-
-class NotConvergedError(ArithmeticError):
-    """ARPACK did not separate the eigenvalues."""
 
 
 def _arpack(
@@ -36,12 +33,12 @@ def largest(apply: Callable[[Array], Array], n: int, dtype: Any, k: int) -> tupl
     return _arpack(apply, _start(apply, n, dtype, 0), k, 0)
 
 
-def span(vectors: Array, real: bool) -> Array:
+def span(vectors: Array, real: bool, cutoff: float = 1e-12) -> Array:
     """Return an orthonormal basis of the columns; a real one also spans their conjugates."""
     basis, sizes, _ = np.linalg.svd(
         np.hstack([vectors.real, vectors.imag]) if real else vectors, full_matrices=False
     )
-    return basis[:, sizes > 1e-12 * sizes[0]]
+    return basis[:, sizes > cutoff * sizes[0]]
 
 
 def completed(

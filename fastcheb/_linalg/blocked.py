@@ -49,10 +49,8 @@ def factor(
         work[:, width:reach] += work[:, reach:] @ dense[:, column + width : column + reach]
         if column >= 0:
             panel, block, _ = geqrt(count, work[:, :count], overwrite_a=True)
-            work[:, count:] = gemqrt(panel, block, work[:, count:], "L", adjoint, overwrite_c=True)[
-                0
-            ]
-            work[:, :count] = panel
+            rest, _ = gemqrt(panel, block, work[:, count:], "L", adjoint, overwrite_c=True)
+            work[:, :count], work[:, count:] = panel, rest
             reflectors[steps] = _sheared(work.T, count, lower + 1)
             reflectors[steps, 0] = block.diagonal().conj()
             triangle[steps, :width] = _sheared(work, count, width)

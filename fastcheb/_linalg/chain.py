@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from .._checks import Array
-from .almost_banded import ZeroPivotError
+from .errors import SingularMatrixError
 
 
 class ChainLU:
@@ -30,7 +30,7 @@ class ChainLU:
         (factor,) = get_lapack_funcs(["gbtrf"], [band])
         self._lu, self._pivots, info = factor(band[:, : -2 * m], self._reach, self._reach)
         if info:
-            raise ZeroPivotError
+            raise SingularMatrixError
 
     def solve(self, b: Array) -> Array:
         """Return g for `b`; both have shape (P, m, k) for k right-hand sides."""

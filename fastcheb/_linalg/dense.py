@@ -6,7 +6,7 @@ from scipy.linalg import lapack, solve_triangular
 from fastcheb_kernels import dense
 
 from .._checks import Array
-from .almost_banded import ZeroPivotError
+from .errors import SingularMatrixError
 
 _AT_ONCE, _PANEL = 2048, 512
 
@@ -14,7 +14,7 @@ _AT_ONCE, _PANEL = 2048, 512
 def _factor(matrix: Array) -> tuple[Array, Array]:
     lu, pivots, info = (lapack.zgetrf if matrix.dtype.kind == "c" else lapack.dgetrf)(matrix)
     if info:
-        raise ZeroPivotError
+        raise SingularMatrixError
     return lu, pivots
 
 

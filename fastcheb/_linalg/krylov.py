@@ -10,7 +10,7 @@ from fastcheb_kernels import decay
 
 from .._checks import Array
 
-Operator: TypeAlias = Callable[[Array], Array]
+Map: TypeAlias = Callable[[Array], Array]
 
 _CYCLE = 60  # products with the operator in one call of SciPy
 _BASIS_ENTRIES = 2**27  # GMRES keeps a basis of at most so many numbers, or 8 vectors
@@ -48,7 +48,7 @@ def norm(v: Array) -> float:
     return float(decay.norms(v)[1])
 
 
-def cycle(solver: str, apply: Operator, b: Array, rtol: float) -> tuple[Array, int]:
+def cycle(solver: str, apply: Map, b: Array, rtol: float) -> tuple[Array, int]:
     """Run one call of the solver from zero. Return its iterate, finite or not, and its count."""
     products = 0
 
@@ -66,8 +66,8 @@ def cycle(solver: str, apply: Operator, b: Array, rtol: float) -> tuple[Array, i
 
 def solve(
     solver: str,
-    apply: Operator,
-    precondition: Operator,
+    apply: Map,
+    precondition: Map,
     b: Array,
     rtol: float,
     report: Callable[[int, float], None],

@@ -40,17 +40,28 @@ def chebyshev_rows(forms: Sequence[LocalForm], columns: int, dtype: Any = float)
     )
     number: Any = complex if rows.dtype.kind == "c" else float
     for index, form in enumerate(forms):
-        for t, deriv, factor in form.points:
-            evaluation.add_point_row(t, deriv, number(factor), rows[index])
+        for t, deriv, factor, rest in form.points:
+            evaluation.add_point_row(t, rest, deriv, number(factor), rows[index])
         if form.weight is not None:
             rows[index] += operators.moments(form.weight, columns)
     return rows
 
 
+def highest_deriv(forms: Sequence[LocalForm]) -> int:
+    """Return the order of the highest derivative that the functionals read."""
+    return max([point.deriv for form in forms for point in form.points], default=0)
+
+
+def head_width(order: int, forms: Sequence[LocalForm]) -> int:
+    """Return how many leading columns show the size of the functionals."""
+    return 2 * order + 4 + highest_deriv(forms)
+
+
 class Banded(ABC):
     """The m constraint rows over the banded rows of the equation, as `AlmostBanded` asks."""
 
-    #: The unknowns of index j, times j**growth, are as large as the coefficients of u⁽ᵐ⁾.
+    #: The unknowns of index j, times j**growth, are as large as the coefficients of u⁽ᵐ⁾, or as
+    #: their effect on a higher derivative that a constraint reads.
     growth: int
     #: The entries of the constraint rows grow like j**form_growth.
     form_growth: int
@@ -61,8 +72,7 @@ class Banded(ABC):
         is_complex = equation.coefs.dtype.kind == "c" or any(map(LocalForm.is_complex, forms))
         self.dtype = np.dtype(complex if is_complex else float)
         self.lower = self.upper = max([m, *(m - k + len(a) - 1 for k, a in equation.terms.items())])
-        self.highest_deriv = max([p.deriv for form in forms for p in form.points], default=0)
-        self.head = 2 * m + 4 + self.highest_deriv
+        self.head = head_width(m, forms)
         self._dense = _NO_COLUMNS
 
     def dense(self, columns: int) -> Array:
@@ -74,7 +84,7 @@ class Banded(ABC):
 
     def rhs(self, f: Array, values: Sequence[complex] | Array) -> Array:
         """Return the right-hand side of the infinite system, without its trailing zeros."""
-        b = np.concatenate([values, f * self.equation.gain])
+        b = np.concatenate([values, f * self.equation.rhs_scale])
         self.to_range(b[self.rank :])
         return b
 

@@ -18,7 +18,7 @@ from .._problem.pieces import Equation, LocalForm, localize, to_forms
 from .._series import lagrange, operators
 from .._series.edges import needs_breakpoints
 from .._series.evaluation import evaluate
-from .._series.series import points_in
+from .._series.interval import half_width, points_in, to_reference
 from .cs import constraint_rows, derivatives
 from .systems import Bordered, Inverse, Stored, Values, corner_inverse, identity
 
@@ -107,9 +107,9 @@ def birkhoff_matrix(
     forms = to_forms(check_constraints(pairs, m), interval)
     for weight in (weight for form in forms for weight in form.weights if len(weight.fits) > 1):
         raise ConvergenceError(needs_breakpoints(weight.name, list(weight.points)))
-    half, middle = 0.5 * b - 0.5 * a, 0.5 * a + 0.5 * b
+    half = half_width(a, b)
     targets, nodes = (
-        np.clip((points_in(lagrange.real_points(points, name), a, b, name) - middle) / half, -1, 1)
+        to_reference(points_in(lagrange.real_points(points, name), a, b, name), a, b)
         for points, name in ((x, "x"), (y, "y"))
     )
     if len(np.unique(nodes)) < len(nodes):
@@ -123,7 +123,8 @@ class Birkhoff(Stored, Bordered):
     """The bordered system of size n, with n - m points."""
 
     def __init__(self, equation: Equation, forms: Sequence[LocalForm], n: int) -> None:
-        self._gain, self._order, self._count = equation.gain, equation.order, n - equation.order
+        self._rhs_scale = equation.rhs_scale
+        self._order, self._count = equation.order, n - equation.order
         cardinal = lagrange.to_chebyshev(np.eye(self._count), 1)
         self.constraints = _constraints(cardinal, forms)
         rows = sum(
@@ -135,7 +136,7 @@ class Birkhoff(Stored, Bordered):
         super().__init__(np.vstack([self.constraints, rows]))
 
     def rhs(self, f: Array, values: Values) -> Array:
-        return np.concatenate([values, lagrange.from_chebyshev(f * self._gain, self._count)])
+        return np.concatenate([values, lagrange.from_chebyshev(f * self._rhs_scale, self._count)])
 
     def coefficients(self, z: Array, values: Values) -> Array:
         m = self._order

@@ -26,7 +26,7 @@ class Collocation(Stored):
     """The paper's A = [Σ_k diag(a_k) D⁽ᵏ⁾; L_B]."""
 
     def __init__(self, equation: Equation, forms: Sequence[LocalForm], n: int) -> None:
-        self._gain, self._forms, self._count = equation.gain, forms, n - equation.order
+        self._rhs_scale, self._forms, self._count = equation.rhs_scale, forms, n - equation.order
         self._x = lagrange.chebyshev_points(n)
         self._y = lagrange.chebyshev_points(self._count, 1)
         rows = sum(
@@ -37,7 +37,7 @@ class Collocation(Stored):
         super().__init__(np.vstack([rows, lagrange.rows_on_values(chebyshev_rows(forms, n))]))
 
     def rhs(self, f: Array, values: Values) -> Array:
-        return np.concatenate([lagrange.from_chebyshev(f * self._gain, self._count), values])
+        return np.concatenate([lagrange.from_chebyshev(f * self._rhs_scale, self._count), values])
 
     def coefficients(self, z: Array, values: Values) -> Array:
         return lagrange.to_chebyshev(z, 2)

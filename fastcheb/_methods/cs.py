@@ -44,8 +44,9 @@ def constraint_rows(forms: Sequence[LocalForm], order: int, columns: int, dtype:
     for form in forms:
         # A row for u⁽ᵏ⁾ starts from that derivative: differentiating Q̂^m would cancel.
         levels: dict[int, list[Point]] = {0: []} if form.weight is not None else {}
-        for t, deriv, factor in form.points:
-            levels.setdefault(min(deriv, order), []).append(Point(t, max(deriv - order, 0), factor))
+        for t, deriv, factor, rest in form.points:
+            point = Point(t, max(deriv - order, 0), factor, rest)
+            levels.setdefault(min(deriv, order), []).append(point)
         parts = {
             k: chebyshev_rows([LocalForm(points, None if k else form.weight)], columns - k)[0]
             for k, points in levels.items()

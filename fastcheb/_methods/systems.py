@@ -10,7 +10,8 @@ import numpy as np
 from fastcheb_kernels import dense
 
 from .._checks import Array
-from .._linalg.almost_banded import AlmostBandedQR, ZeroPivotError, factor_bytes, to_array
+from .._linalg.almost_banded import AlmostBandedQR, factor_bytes, to_array
+from .._linalg.errors import SingularMatrixError
 from .._series.operators import add, resized
 from .banded import Banded
 from .cs import CS
@@ -114,7 +115,7 @@ class Truncation(Bordered):
     """The leading n × n block of a coefficient method's operator."""
 
     def __init__(self, method: Banded, n: int) -> None:
-        equation = method.equation.truncated(2 * n + method.rank)  # later terms reach no entry
+        equation = method.equation.for_size(n)
         if equation is not method.equation:
             method = type(method)(equation, method.forms)
         self.method, self.size, self.dtype = method, n, method.dtype
@@ -157,7 +158,7 @@ class Truncation(Bordered):
         chosen = next(low for low in cut if factor_bytes(low, self.size) <= budget)
         try:
             return partial(_solve, AlmostBandedQR(chosen, self.size))
-        except ZeroPivotError:
+        except SingularMatrixError:
             return identity
 
 
@@ -250,7 +251,9 @@ class Eliminated(System):
         return self._inner.coefficients(self.unknowns(z, values), values)
 
     def unknowns(self, z: Array, values: Values) -> Array:
-        return add(self._expand(z), self._corner @ values)
+        full = add(self._expand(z), self._corner @ values)
+        # At a high order the inverse of the corner loses digits, which one refinement wins back.
+        return add(full, self._corner @ (values - apply_rows(self._inner.constraints, full)))
 
     def inverse(self) -> Inverse:
         return partial(self._solve, self._inner.inverse())

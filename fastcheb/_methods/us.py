@@ -14,7 +14,7 @@ from .._checks import Array
 from .._problem.pieces import Equation, LocalForm
 from .._series import operators
 from .._series.transforms import by_parts
-from .banded import Banded, Noise, chebyshev_rows
+from .banded import Banded, Noise, chebyshev_rows, highest_deriv
 
 
 def _derivative_diagonal(k: int, count: int) -> Array:
@@ -77,7 +77,10 @@ class US(Banded):
 
     def __init__(self, equation: Equation, forms: Sequence[LocalForm]) -> None:
         super().__init__(equation, forms)
-        self.growth, self.form_growth = equation.order, 2 * self.highest_deriv
+        highest = highest_deriv(forms)
+        self.growth, self.form_growth = equation.order, 2 * highest
+        if highest > equation.order:  # the constraints then need more terms than u⁽ᵐ⁾ does
+            self.growth = self.form_growth
 
     def form_rows(self, forms: Sequence[LocalForm], columns: int) -> Array:
         return chebyshev_rows(forms, columns, self.dtype)

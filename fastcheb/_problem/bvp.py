@@ -144,7 +144,7 @@ class BVP:
         state = resolved(self)
         return tuple(
             (Functional(points, tuple((weight.function(), 1.0) for weight in weights)), value)
-            for (points, weights), value in zip(state.forms, state.values, strict=True)
+            for (points, weights, _), value in zip(state.forms, state.values, strict=True)
         )
 
     def __repr__(self) -> str:

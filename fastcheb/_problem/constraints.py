@@ -13,11 +13,12 @@ LEFT, RIGHT = -math.inf, math.inf
 
 
 class Point(NamedTuple):
-    """The term ``factor · u⁽ᵈᵉʳⁱᵛ⁾(x)``."""
+    """The term ``factor · u⁽ᵈᵉʳⁱᵛ⁾(x + rest)``, where `rest` is what rounding took from `x`."""
 
     x: float
     deriv: int
     factor: complex
+    rest: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +42,7 @@ class Functional:
             return NotImplemented
         scale = checks.number(other, "the factor of a functional")
         return Functional(
-            tuple(Point(x, deriv, scale * factor) for x, deriv, factor in self.points),
+            tuple(Point(x, deriv, scale * factor) for x, deriv, factor, _ in self.points),
             tuple((weight, scale * factor) for weight, factor in self.integrals),
         )
 
@@ -60,7 +61,7 @@ class Functional:
         names = {LEFT: "left", RIGHT: "right"}
         terms = [
             (f"at({names.get(x, x)}{f', deriv={deriv}' if deriv else ''})", factor)
-            for x, deriv, factor in self.points
+            for x, deriv, factor, _ in self.points
         ] + [("integral(…)", factor) for _, factor in self.integrals]
         return " + ".join(text if factor == 1 else f"{factor:g} * {text}" for text, factor in terms)
 

@@ -11,9 +11,10 @@ from numpy.polynomial import Chebyshev
 from .. import _checks as checks
 from .._limits import MAX_ORDER
 from .._series.edges import resolve
+from .._series.interval import points_in
 from .._series.piecewise import Piecewise, fits_of, join, split
 from .._series.sampling import Fit, Function
-from .._series.series import Series, points_in
+from .._series.series import Series
 from .solution import Solution
 
 _FUNCTIONS = (FunctionType, np.ufunc)

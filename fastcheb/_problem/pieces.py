@@ -8,29 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcheb_kernels.evaluation import NEAR_END
+
 from .._checks import EPS, Array
 from .._series import operators, transforms
 from .._series.evaluation import evaluate
+from .._series.interval import half_width, middle
 from .._series.sampling import Fit
 from .constraints import LEFT, RIGHT, Constraint, Point
 from .data import Datum, to_datum
 
 
 class Form(NamedTuple):
-    """A functional whose points lie in the domain and whose weights are series."""
+    """A functional whose points lie in the domain and whose weights are series.
+
+    `error` is what those series and cancellation between close points cost on a function of size 1.
+    """
 
     points: tuple[Point, ...]
     weights: tuple[Datum, ...] = ()
-
-    def error(self) -> float:
-        """Return the error that the series of the weights cause, for a function of size 1."""
-        if not self.weights:
-            return 0.0
-        return sum(
-            fit.error() * (b - a)
-            for weight in self.weights
-            for fit, (a, b) in zip(weight.fits, pairwise(weight.points), strict=True)
-        )
+    error: float = 0.0
 
 
 class LocalForm(NamedTuple):
@@ -39,11 +36,25 @@ class LocalForm(NamedTuple):
     points: Sequence[Point] = ()
     weight: Array | None = None
 
+    def scaled(self, scale: float) -> "LocalForm":
+        points = [point._replace(factor=scale * point.factor) for point in self.points]
+        return LocalForm(points, None if self.weight is None else scale * self.weight)
+
     def is_complex(self) -> bool:
         for point in self.points:
             if isinstance(point.factor, complex):
                 return True
         return self.weight is not None and self.weight.dtype.kind == "c"
+
+
+def _cancellation(points: Sequence[Point], half: float) -> float:
+    """Return the rounding of terms so close together that their sum may be far smaller."""
+    pairs = pairwise(sorted(points, key=lambda point: (point.deriv, point.x)))
+    return EPS * sum(
+        min(abs(one.factor), abs(two.factor)) / half**one.deriv
+        for one, two in pairs
+        if one.deriv == two.deriv and 0 < two.x - one.x < half / 10
+    )
 
 
 def to_forms(constraints: Sequence[Constraint], domain: Sequence[float]) -> list[Form]:
@@ -53,18 +64,19 @@ def to_forms(constraints: Sequence[Constraint], domain: Sequence[float]) -> list
     forms = []
     for index, (functional, _) in enumerate(constraints):
         points = []
-        for x, deriv, factor in functional.points:
+        for x, deriv, factor, _ in functional.points:
             if x not in (LEFT, RIGHT) and not a - slack <= x <= b + slack:
                 raise ValueError(
                     f"the point of constraints[{index}] must be in the domain [{a}, {b}], got {x}"
                 )
             points.append(Point(min(max(x, a), b), deriv, factor))
-        weights = []
+        weights, error = [], _cancellation(points, half_width(a, b)) if len(points) > 1 else 0.0
         for weight, factor in functional.integrals:
             name, known, fits = to_datum(weight, f"the weight of constraints[{index}]", domain)
             scaled = [Fit(factor * fit.coef, abs(factor) * fit.noise) for fit in fits]
             weights.append(Datum(name, known, scaled))
-        forms.append(Form(tuple(points), tuple(weights)))
+            error += np.diff(known) @ [fit.error() for fit in scaled]
+        forms.append(Form(tuple(points), tuple(weights), float(error)))
     return forms
 
 
@@ -78,20 +90,25 @@ def all_points(data: Sequence[Datum], forms: Sequence[Form], given: Sequence[flo
     return sorted({*given, *[x for datum in all_data(data, forms) for x in datum.points]})
 
 
+def _local_point(x: float, deriv: int, factor: complex, a: float, b: float) -> Point:
+    """Map a point of [a, b] to [-1, 1]. Its distance from a near end keeps all its digits."""
+    half = half_width(a, b)
+    end, gap = (-1.0, (x - a) / half) if x - a < b - x else (1.0, (x - b) / half)
+    t = end + gap if abs(gap) < NEAR_END else (x - middle(a, b)) / half
+    return Point(t, deriv, factor / half**deriv, gap - (t - end) if abs(gap) < NEAR_END else 0.0)
+
+
 def localize(forms: Sequence[Form], points: Sequence[float]) -> list[list[LocalForm]]:
     """Return, for each piece between `points`, its share of each functional."""
     shares = [[LocalForm()] * len(forms) for _ in range(len(points) - 1)]
     for index, form in enumerate(forms):
-        for x, deriv, factor in form.points:
+        for x, deriv, factor, _ in form.points:
             piece = bisect_right(points, x, 1, len(shares)) - 1
-            a, b = points[piece], points[piece + 1]
-            half = 0.5 * b - 0.5 * a
-            t = -1.0 if x == a else 1.0 if x == b else (x - (0.5 * a + 0.5 * b)) / half
-            point = Point(min(max(t, -1.0), 1.0), deriv, factor / half**deriv)
+            point = _local_point(x, deriv, factor, points[piece], points[piece + 1])
             shares[piece][index] = LocalForm((*shares[piece][index].points, point))
         for datum in form.weights:
             for share, fit, (a, b) in zip(shares, datum.on(points), pairwise(points), strict=True):
-                known, weight = share[index], fit.coef * (0.5 * b - 0.5 * a)
+                known, weight = share[index], fit.coef * half_width(a, b)
                 if known.weight is not None:
                     weight = operators.add(known.weight, weight)
                 share[index] = LocalForm(known.points, weight)
@@ -101,15 +118,20 @@ def localize(forms: Sequence[Form], points: Sequence[float]) -> list[list[LocalF
 class Equation:
     """Σ a_k u⁽ᵏ⁾ on [a, b], mapped to [-1, 1] and scaled so that its largest term is near 1.
 
-    The scale is a power of two, which adds no rounding. `gain` multiplies a right-hand side into
-    the same units, and may be given to put a second operator in them.
+    The scale is a power of two, which adds no rounding. `rhs_scale` multiplies a right-hand side
+    into the same units. It is given only for coefficients that are scaled already.
     """
 
     def __init__(
-        self, coeffs: Mapping[int, Fit], order: int, a: float, b: float, gain: float | None = None
+        self,
+        coeffs: Mapping[int, Fit],
+        order: int,
+        a: float,
+        b: float,
+        rhs_scale: float | None = None,
     ) -> None:
         self.order, self.a, self.b = order, a, b
-        self.half = 0.5 * b - 0.5 * a
+        self.half = half_width(a, b)
         mantissa, exponent = math.frexp(self.half)
         dtype: type = float
         present, longest, largest = [], 1, -math.inf
@@ -120,18 +142,18 @@ class Equation:
                 longest = max(longest, len(fit.coef))
                 largest = max(largest, math.frexp(size)[1] - k * exponent)
                 dtype = complex if fit.coef.dtype.kind == "c" else dtype
-        if gain is None:
+        if rhs_scale is None:
             if present and abs(largest) > 1000:
                 raise ValueError(f"the coefficients on [{a}, {b}] overflow; rescale the problem")
-            gain = math.ldexp(mantissa**order, -int(largest) if present else 0)
-        self.gain, self.degree = gain, longest - 1
+            rhs_scale = math.ldexp(mantissa**order, -int(largest) if present else 0)
+        self.rhs_scale, self.degree = rhs_scale, longest - 1
         self.coefs: Array = np.zeros((order + 1, longest), dtype)
         self.lengths = np.zeros(order + 1, np.int64)
         self.terms: dict[int, Array] = {}
         self.sizes = sizes = [0.0] * (order + 1)  # bounds on the coefficients' values
         self.errors = [0.0] * (order + 1)
         for k, coef, size, error in present:
-            factor = math.ldexp(gain, -k * exponent) / mantissa**k
+            factor = math.ldexp(rhs_scale, -k * exponent) / mantissa**k
             self.terms[k] = np.multiply(coef, factor, self.coefs[k, : len(coef)])
             self.lengths[k], sizes[k], self.errors[k] = len(coef), size * factor, error * factor
         lead = sizes[order] or 1e-300
@@ -143,8 +165,9 @@ class Equation:
     def altered(self, terms: Mapping[int, Array]) -> "Equation":
         """Return the equation with other coefficients, in the same units."""
         fits = {k: Fit(coef) for k, coef in terms.items()}
-        equation = Equation(fits, self.order, -1.0, 1.0, gain=1.0)
-        equation.a, equation.b, equation.half, equation.gain = self.a, self.b, self.half, self.gain
+        equation = Equation(fits, self.order, -1.0, 1.0, rhs_scale=1.0)
+        equation.a, equation.b, equation.half = self.a, self.b, self.half
+        equation.rhs_scale = self.rhs_scale
         return equation
 
     def monic(self) -> "Equation":
@@ -153,7 +176,7 @@ class Equation:
         values = evaluate(lead, np.linspace(-1, 1, 33)) if len(lead) > 1 else lead
         divisor = values[np.abs(values).argmax()]
         equation = self.altered({k: coef / divisor for k, coef in self.terms.items()})
-        equation.gain = self.gain / divisor.item()
+        equation.rhs_scale = self.rhs_scale / divisor.item()
         equation.errors = [error / abs(divisor) for error in self.errors]
         return equation
 
@@ -162,6 +185,10 @@ class Equation:
         if degree >= self.degree:
             return self
         return self.altered({k: coef[: degree + 1] for k, coef in self.terms.items()})
+
+    def for_size(self, n: int) -> "Equation":
+        """Return the equation without the terms that reach no entry of its n × n matrix."""
+        return self.truncated(2 * n + self.order)
 
     def _least_leading(self) -> float:
         lead = self.terms[self.order]

@@ -6,8 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
+from .._limits import MAX_DERIV
 from .._series.piecewise import Piecewise
-from .._series.series import MAX_DERIV, Series
+from .._series.series import Series
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,7 +53,17 @@ class Solution:
         return self.u.deriv(checks.integer(deriv, "deriv", 0, MAX_DERIV))(x)
 
     def plot(self, ax: Any = None, *, coefficients: bool = False, **style: Any) -> Any:
-        """Draw the solution, as `Series.plot` does, and return the axes."""
+        """Draw the solution, or the decay of its coefficients.
+
+        Parameters
+        ----------
+        ax, coefficients, **style : optional
+            As for `Series.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self.u.plot(ax, coefficients=coefficients, **style)
 
     def __repr__(self) -> str:

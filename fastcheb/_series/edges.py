@@ -10,7 +10,8 @@ from .._checks import EPS, Array
 from .._errors import ConvergenceError
 from .._limits import MAX_FOUND_PIECES
 from . import transforms
-from .sampling import FIRST_GRID, LAST_GRID, Fit, Function, Sampler, chop, to_domain
+from .interval import middle, to_domain
+from .sampling import FIRST_GRID, LAST_GRID, Fit, Function, Sampler, chop
 
 _ORDER = 6  # of the differences that show a singularity
 _CELLS = 64
@@ -44,9 +45,9 @@ def _last_bit(function: Function, low: float, high: float) -> float:
     if low <= 0 <= high:
         return 0.0
     for _ in range(16):
-        middle = 0.5 * low + 0.5 * high
-        left, centre, right = function.unchecked(np.array([low, middle, high]))
-        low, high = (low, middle) if abs(centre - left) > abs(right - centre) else (middle, high)
+        x = middle(low, high)
+        left, centre, right = function.unchecked(np.array([low, x, high]))
+        low, high = (low, x) if abs(centre - left) > abs(right - centre) else (x, high)
     return high
 
 
@@ -89,7 +90,7 @@ def _inspect(function: Function, values: Array, a: float, b: float, end: int = 0
             kind = _Kind.EDGE if len(history) > 1 else _Kind.SMOOTH
             if kind is _Kind.EDGE and peak > 1e3 * scale:
                 kind = _Kind.POLE
-            return _Feature(kind, 0.5 * low + 0.5 * high, b - a)
+            return _Feature(kind, middle(low, high), b - a)
         if high - low < 1e-6 * (b - a) and np.median(differences) > rounding:
             # Around a singularity the differences keep their signs. In noise they alternate.
             turns = np.count_nonzero(np.diff(np.diff(local.real + local.imag, _ORDER) > 0))

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import EPS, Array
-from .._limits import MAX_DENSE, MAX_N, MAX_ORDER
+from .._limits import MAX_BARYCENTRIC, MAX_DENSE, MAX_N, MAX_ORDER
+from .interval import half_width
 from .operators import moments
 from .transforms import cosine_transform
 
@@ -81,7 +82,7 @@ def barycentric_weights(x: ArrayLike) -> Array:
     known = _chebyshev_weights(nodes)
     if known is not None:
         return known
-    nodes = real_points(nodes, "x", 8 * MAX_DENSE)
+    nodes = real_points(nodes, "x", MAX_BARYCENTRIC)
     mantissas, exponents = np.ones(len(nodes)), np.zeros(len(nodes), np.int64)
     for start in range(0, len(nodes), _CHUNK):
         gaps = nodes[:, None] - nodes[start : start + _CHUNK]
@@ -213,4 +214,4 @@ def clenshaw_curtis_weights(n: int, domain: Any = (-1, 1)) -> Array:
     n, (a, b) = checks.integer(n, "n", 1, MAX_N), checks.interval(domain)
     if n == 1:
         return np.array([b - a])
-    return rows_on_values(moments(np.ones(1), n)[None])[0] * (0.5 * b - 0.5 * a)
+    return rows_on_values(moments(np.ones(1), n)[None])[0] * half_width(a, b)

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._checks import Array
 from .evaluation import end_values, evaluate
+from .interval import points_in
 from .sampling import Fit, restrict
-from .series import Algebra, Series, integration_arguments, points_in
+from .series import Algebra, Series, integration_arguments
 
 
 class Piecewise(Algebra):

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array
 from . import transforms
 from .evaluation import end_values
-from .sampling import to_domain
+from .interval import to_domain
 
 _OVERSAMPLING = 8
 _BINS = 2**15  # over all pieces; a bin keeps its highest and its lowest point

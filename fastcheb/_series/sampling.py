@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastcheb_kernels import decay, resolution
 from .._checks import EPS, Array, doubles, is_number, mismatch
 from . import transforms
 from .evaluation import evaluate
+from .interval import half_width, jitter, middle, to_domain
 
 FIRST_GRID = 1152
 LAST_GRID = FIRST_GRID * 3**8
@@ -85,8 +87,9 @@ class Function:
         if (type(result) is np.ndarray and result.ndim) or not is_number(result):
             return np.asarray(result)
         # One number for many points: a constant, or a reduction such as a norm.
-        if all(self._on_number(float(x[i])) == result for i in (0, len(x) // 3)):
-            return np.full(len(x), result)
+        with suppress(Exception):
+            if list(map(self._function, x.tolist())).count(result) == len(x):
+                return np.full(len(x), result)
         return None
 
     def _on_number(self, x: float) -> Any:
@@ -99,22 +102,6 @@ class Function:
         if not is_number(result):
             raise TypeError(mismatch(self._result_name, "a number", result))
         return result
-
-
-def to_domain(t: Array, a: float, b: float) -> Array:
-    """Map points of (-1, 1) into (a, b), never onto an end, where a datum may jump."""
-    if a == -1 and b == 1:
-        return t
-    x = t * (0.5 * b - 0.5 * a)
-    x += 0.5 * a + 0.5 * b
-    if (b - a) < 8 * EPS * len(t) ** 2 * max(-a, b):
-        np.clip(x, math.nextafter(a, b), math.nextafter(b, a), out=x)
-    return x
-
-
-def jitter(a: float, b: float) -> float:
-    """Return how many times the rounding of a point of [a, b] exceeds that of one of [-1, 1]."""
-    return max(-a, b) / (0.5 * b - 0.5 * a)
 
 
 def chop(coef: Array, peak: float, floor: float = 0.0) -> Fit:
@@ -192,9 +179,9 @@ def restrict(fit: Fit, domain: tuple[float, float], a: float, b: float) -> Fit:
     size = transforms.fast_size(len(fit.coef) * 8 // 7 + 16)
     points = transforms.plan(size).points
     # In the reference variable, so that a domain far from 0 adds no rounding.
-    half = 0.5 * domain[1] - 0.5 * domain[0]
+    half = half_width(*domain)
     low, high = (a - domain[0]) / half - 1, 1 - (domain[1] - b) / half
-    values = evaluate(fit.coef, points * ((b - a) / (2 * half)) + (0.5 * low + 0.5 * high))
+    values = evaluate(fit.coef, points * ((b - a) / (2 * half)) + middle(low, high))
     error = fit.error()
     part = chop(transforms.to_coefficients(values), decay.norms(values)[2], error / 2)
     return Fit(part.coef, max(part.noise, error / math.sqrt(len(part.coef))))

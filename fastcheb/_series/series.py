@@ -8,29 +8,14 @@ from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._checks import EPS, Array
+from .._checks import Array
 from .._errors import ConvergenceError
+from .._limits import MAX_DERIV
 from . import operators
 from .edges import needs_breakpoints, resolve
 from .evaluation import evaluate
+from .interval import half_width, middle, points_in
 from .sampling import Function
-
-MAX_DERIV = 1000
-
-
-def points_in(x: ArrayLike, a: float, b: float, name: str = "x") -> Array:
-    """Return `x` as doubles in [a, b]. Points that only rounding put outside are moved in."""
-    points = checks.doubles(x, name)
-    if points.dtype.kind == "c":
-        raise TypeError(checks.mismatch(name, "real", x))
-    low, high = (points.min(), points.max()) if points.size else (a, b)
-    if a <= low and high <= b:
-        return points
-    slack = 4 * EPS * max(-a, b) + 1e-13 * (b - a)
-    if not (a - slack <= low and high <= b + slack):
-        outside = float(high if a - slack <= low else low)
-        raise ValueError(checks.mismatch(name, f"in the domain [{a}, {b}]", outside))
-    return np.array(np.clip(points, a, b))
 
 
 class Algebra:
@@ -226,7 +211,7 @@ class Series(Algebra):
         coef, (a, b) = self._coef, self._domain
         start, constants = integration_arguments(m, k, lbnd, a, b)
         for constant in constants:
-            coef = operators.integrate(coef, constant=0.0) * (0.5 * b - 0.5 * a)
+            coef = operators.integrate(coef, constant=0.0) * half_width(a, b)
             coef = operators.add(coef, constant - evaluate(coef, np.array([start]), a, b))
         return self._adopt(coef, self._domain)
 
@@ -253,7 +238,7 @@ def integration_arguments(
     m: int, k: ArrayLike, lbnd: float | None, a: float, b: float
 ) -> tuple[float, Array]:
     """Check the arguments of `integ`. Return the start, and a constant for each integration."""
-    start = 0.5 * a + 0.5 * b if lbnd is None else checks.real(lbnd, "lbnd")
+    start = middle(a, b) if lbnd is None else checks.real(lbnd, "lbnd")
     points_in(start, a, b, "lbnd")
     m = checks.integer(m, "m", 0, MAX_DERIV)
     constants = checks.vector(k, "k") if np.size(k) else np.zeros(0)

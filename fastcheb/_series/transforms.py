@@ -19,9 +19,8 @@ try:
 except ImportError:
     pyfftw = None
 
-_PLAN_POINTS = (
-    2**22
-)  # a thread keeps plans for so many points (up to 40 bytes each), and the newest
+# A thread keeps plans for so many points (up to 40 bytes each), and the newest.
+_PLAN_POINTS = 2**22
 
 
 class _Local(threading.local):

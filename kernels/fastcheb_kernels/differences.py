@@ -7,11 +7,11 @@ each argument moved by a small step, then each moved by a large one.
 from .compile import EPS, Array, kernel
 from .simd import flat, magnitude
 
-_SMALL, _LARGE = 2.0**-26, 2.0**20  # times the size of the argument
+_LARGE = 2.0**20  # both steps are relative to the size of the argument
 
 
 @kernel
-def spread(arguments: Array, length: float, sizes: Array, out: Array) -> None:
+def spread(arguments: Array, length: float, small: float, sizes: Array, out: Array) -> None:
     """Fill `out`, of shape (c, (2c + 1) N), and the typical size of each argument.
 
     Argument k is a k-th derivative, so its size is at least that of argument 0 over length**k.
@@ -26,20 +26,16 @@ def spread(arguments: Array, length: float, sizes: Array, out: Array) -> None:
         sizes[k] = size = size if size else 1.0
         least = (least if k else size) / length
         for block in range(2 * count + 1):
-            step = (
-                _SMALL * size
-                if block == 1 + k
-                else _LARGE * size
-                if block == 1 + count + k
-                else 0.0
-            )
+            step = small if block == 1 + k else _LARGE if block == 1 + count + k else 0.0
             at = (k * (2 * count + 1) + block) * n
             for i in range(n):
-                target[at + i] = source[k * n + i] + step
+                target[at + i] = source[k * n + i] + step * size
 
 
 @kernel
-def quotients(values: Array, sizes: Array, out: Array, peaks: Array, noises: Array) -> float:
+def quotients(
+    values: Array, small: float, sizes: Array, out: Array, peaks: Array, noises: Array
+) -> float:
     """Fill `out`, of shape (c, N), with the derivatives, and each one's largest value and error.
 
     The large step serves where it agrees with the small one: it is exact if the function is linear
@@ -52,7 +48,7 @@ def quotients(values: Array, sizes: Array, out: Array, peaks: Array, noises: Arr
     for i in range(n):
         terms = max(terms, magnitude(f[i]))
     for k in range(count):
-        scale, peak = 1.0 / (_SMALL * sizes[k]), 0.0
+        scale, peak = 1.0 / (small * sizes[k]), 0.0
         for i in range(n):
             target[k * n + i] = (f[(1 + k) * n + i] - f[i]) * scale
             peak = max(peak, magnitude(target[k * n + i]))
@@ -61,7 +57,7 @@ def quotients(values: Array, sizes: Array, out: Array, peaks: Array, noises: Arr
         terms += peak * sizes[k]
     for k in range(count):
         at, scale = (1 + count + k) * n, 1.0 / (_LARGE * sizes[k])
-        noises[k] = 4.0 * EPS * terms / (_SMALL * sizes[k])
+        noises[k] = 4.0 * EPS * terms / (abs(small) * sizes[k])
         agree = 0
         for i in range(n):
             agree += magnitude((f[at + i] - f[i]) * scale - target[k * n + i]) <= noises[k]
@@ -70,5 +66,5 @@ def quotients(values: Array, sizes: Array, out: Array, peaks: Array, noises: Arr
             for i in range(n):
                 target[k * n + i] = (f[at + i] - f[i]) * scale
                 peak = max(peak, magnitude(target[k * n + i]))
-            peaks[k], noises[k] = peak, noises[k] * (_SMALL / _LARGE) + 4.0 * EPS * peak
+            peaks[k], noises[k] = peak, noises[k] * (abs(small) / _LARGE) + 4.0 * EPS * peak
     return terms + 0.0 * check

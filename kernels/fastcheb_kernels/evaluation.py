@@ -8,6 +8,7 @@ from .ultraspherical import derivative_factor
 
 BLOCK = 128  # points that share one pass over the coefficients
 TAPS = 16  # grid values under the interpolation window
+NEAR_END = 0.4  # so near to -1 or 1, the plain three-term recurrence loses digits
 
 
 @helper
@@ -15,9 +16,9 @@ def _anchor(x: float, a: float, b: float) -> tuple[float, float]:
     """Map x to t in [-1, 1], as the nearest of -1, 0 and 1 and an offset that keeps its digits."""
     half = 0.5 * b - 0.5 * a
     t = (x - (0.5 * a + 0.5 * b)) / half
-    if t > 0.6:
+    if t > 1.0 - NEAR_END:
         return 1.0, (x - b) / half
-    if t < -0.6:
+    if t < NEAR_END - 1.0:
         return -1.0, (x - a) / half
     return 0.0, t
 
@@ -89,21 +90,30 @@ def interpolate(grid: Array, window: Array, x: Array, a: float, b: float, out: A
 
 
 @kernel
-def add_point_row(t: float, deriv: int, factor: complex, out: Array) -> None:
-    """Add `factor` times the `deriv`-th derivative of T_j at `t` to ``out[j]``, in O(len(out))."""
-    row = flat(out)
-    if abs(t) == 1.0 and deriv == 0:
+def add_point_row(t: float, rest: float, deriv: int, factor: complex, out: Array) -> None:
+    """Add `factor` times the `deriv`-th derivative of T_j at `t` to ``out[j]``, in O(len(out)).
+
+    Near an end, `rest` is added to the distance of `t` from it.
+    """
+    row, side = flat(out), math.copysign(1.0, t)
+    gap = side * (t - side + rest)
+    if gap == 0.0 and deriv == 0:
         for j in range(out.size):
-            row[j] += factor * (t if j & 1 else 1.0)
-    elif abs(t) == 1.0:
-        divisor = 1.0
+            row[j] += factor * (side if j & 1 else 1.0)
+    elif gap > -NEAR_END:
+        # The value at the end, times a ratio that follows Reinsch's form of the recurrence.
+        divisor, ratio, change = 1.0, 1.0, gap
         for k in range(deriv):
             divisor *= 2.0 * k + 1.0
         for j in range(deriv, out.size):
-            value = t if (j + deriv) & 1 else 1.0
+            value = side * ratio if (j + deriv) & 1 else ratio
             for k in range(deriv):
                 value *= j * j - k * k
             row[j] += factor * (value / divisor)
+            if gap:
+                ratio += change
+                change = 2.0 * (j + 1) * gap * ratio + (j + 1 - deriv) * change
+                change /= j + 1 + deriv
     elif deriv == 0:
         last, value = t, 1.0
         for j in range(out.size):

@@ -1,10 +1,11 @@
-"""Into and out of the arrays whose LANES columns ride through a solve together.
-
-Lane 0 holds the problem, lanes 1 and 2 perturbed copies of it, and lane 3 a probe of its own.
-"""
+"""Into and out of the arrays whose LANES columns ride through a solve together."""
 
 from .compile import Array, kernel
 from .simd import LANES, flat, from_bits, magnitude, to_bits
+
+# The problem, two perturbed copies of it (of which the first may stop early), and a probe. That has
+# generic data, which bring out the homogeneous solutions that the problem's own data may hide.
+MAIN, TRUNCATED, PROBE = 0, 1, 3
 
 
 @kernel
@@ -14,11 +15,11 @@ def fill(main: Array, probe: Array, start: int, stop: int, y: Array) -> None:
     filled = max(start, min(stop, main.size))
     for i in range(start, filled):
         target[i * LANES] = target[i * LANES + 1] = target[i * LANES + 2] = b[i]
-        target[i * LANES + 3] = 0.0
+        target[i * LANES + PROBE] = 0.0
     for i in range(filled * LANES, stop * LANES):
         target[i] = 0.0
     for i in range(start, min(stop, probe.size)):
-        target[i * LANES + 3] = p[i]
+        target[i * LANES + PROBE] = p[i]
 
 
 @kernel
@@ -39,8 +40,8 @@ def unpack(z: Array, change: Array, out: Array) -> tuple[float, float, float, fl
         target[n + i], target[2 * n + i] = delta[at + 1] - delta[at], delta[at + 2] - delta[at]
         main, probe = (
             max(main, to_bits(magnitude(x[at]))),
-            max(probe, to_bits(magnitude(x[at + 3]))),
+            max(probe, to_bits(magnitude(x[at + PROBE]))),
         )
         main_change = max(main_change, to_bits(magnitude(delta[at])))
-        probe_change = max(probe_change, to_bits(magnitude(delta[at + 3])))
+        probe_change = max(probe_change, to_bits(magnitude(delta[at + PROBE])))
     return from_bits(main), from_bits(probe), from_bits(main_change), from_bits(probe_change)

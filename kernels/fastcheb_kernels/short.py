@@ -1,16 +1,17 @@
 """A whole short US solve in one call, since the interpreter would take most of its time.
 
-It only chains the other kernels, in the order in which the general driver calls them.
+It calls the kernels of the general driver in the same order. It makes one block of columns, and
+keeps terms until they are under rounding, so no lane needs to stop early.
 """
 
 import numpy as np
 
 from . import bands, lanes, qr, residual, ultraspherical
-from .compile import Array, allocating
+from .compile import Array, allocating, helper
 from .decay import last_significant, norms
 from .simd import LANES, binade
 
-_factor = qr.factor_kernel()
+_factor, _window_stride = qr.factor_kernel(), helper(qr.window_stride)
 
 
 @allocating
@@ -54,7 +55,7 @@ def solve(
     unit = binade(max(size, norms(b[order:])[2]))
     for i in range(b.size):
         b[i] /= unit
-    window = np.zeros((lower + 2, -(-(width + order) // LANES) * LANES))
+    window = np.zeros((lower + 2, _window_stride(width, order)))
     reflectors, triangle = np.empty((rows, lower + 1)), np.empty((rows, width + order))
     if _factor(band, dense, scales, zero, window, reflectors, triangle) >= 0:
         return 0, 0.0, 0.0
@@ -64,14 +65,9 @@ def solve(
     qr.apply_reflectors(reflectors, scales, zero, rows, z)
     weight = ultraspherical.derivative_factor(order) * rows * scales[rows - 1]
     needed = last_significant(z, zero, step, zero, rows, order, tols[0] * weight, 0.0)[0]
-    n = (
-        max(
-            needed,
-            last_significant(z, zero + 3, step, zero, rows, tols[2], tols[1] * weight, 0.0)[0],
-        )
-        + order
-        + 2
-    )
+    lane = zero + lanes.PROBE
+    probed = last_significant(z, lane, step, zero, rows, tols[2], tols[1] * weight, 0.0)[0]
+    n = max(needed, probed) + order + 2
     if n > columns:
         return 0, 0.0, 0.0
     rows = n + lower

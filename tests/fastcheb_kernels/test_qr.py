@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastcheb import ConvergenceError
-from fastcheb._linalg.almost_banded import AlmostBandedQR, ZeroPivotError, to_array
+from fastcheb._linalg.almost_banded import AlmostBandedQR, to_array
+from fastcheb._linalg.errors import SingularMatrixError
 from fastcheb_kernels.simd import LANES
 from tests.definitions import DTYPES, assert_close, assert_transposes, random, sizes
 from tests.stored_matrix import StoredMatrix
@@ -177,7 +178,7 @@ def test_the_scale_of_the_rows_does_not_matter():
 def test_a_zero_pivot_is_reported(column, lower, dtype):
     array, _ = almost_banded(200, 2, lower, 3, dtype)
     array[:, column] = 0
-    with pytest.raises(ZeroPivotError):
+    with pytest.raises(SingularMatrixError):
         AlmostBandedQR(stored(array, 2, lower, 3), 200)
 
 

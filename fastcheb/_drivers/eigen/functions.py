@@ -7,6 +7,7 @@ import numpy as np
 from fastcheb_kernels import decay
 
 from ..._checks import EPS, Array
+from ..._linalg.arnoldi import span
 from ..._series import operators, transforms
 
 _INDEPENDENT = 1e-6  # vectors that are nearer to parallel belong to a defective eigenvalue
@@ -21,7 +22,7 @@ def _inner(first: Sequence[Array], second: Sequence[Array], widths: Array) -> co
 
 
 def _phase(coefs: Sequence[Array]) -> complex:
-    """Return the phase of the leftmost of the highest peaks."""
+    """Return the phase at the leftmost sample near the maximum, which rounding does not move."""
     grids = [(coef, transforms.fast_size(2 * len(coef))) for coef in coefs]
     values = np.concatenate(
         [
@@ -39,9 +40,8 @@ def _trimmed(coef: Array, level: float) -> Array:
 
 def _in_eigenspace(group: Array, place: int, real: bool) -> tuple[Array, bool]:
     """Return one vector of a basis of the columns' span, and whether it is a new direction."""
-    columns = np.hstack([group.real, group.imag]) if real else group
-    basis, weights, _ = np.linalg.svd(columns, full_matrices=False)
-    rank = int(np.count_nonzero(weights > _INDEPENDENT * weights[0]))
+    basis = span(group, real, _INDEPENDENT)
+    rank = basis.shape[1]
     return basis[:, min(place, rank - 1)].copy(), place < rank
 
 

@@ -5,15 +5,25 @@ from itertools import pairwise
 
 import numpy as np
 
+from fastcheb_kernels.lanes import MAIN
+
 from ..._checks import Array
 from ..._methods.us import US
 from ..._problem.data import Datum
 from ..._problem.pieces import Form, equations, localize
 from ..._series import operators
-from ..adaptive import MAIN
-from ..direct import Mesh
+from ..._series.sampling import Fit
 from ..factors import generic
+from ..mesh import Mesh
 from ..options import Options
+
+
+def _shaken(weight: Datum, shake: float) -> Datum:
+    """Perturb a weight by its error, in terms of both parities."""
+    change = shake * generic(4)
+    return weight._replace(
+        fits=[Fit(operators.add(fit.coef, change * fit.error())) for fit in weight.fits]
+    )
 
 
 class Pencil:
@@ -30,7 +40,9 @@ class Pencil:
         sides = [equations(data, points, self.order) for data in (coeffs, mass)]
         self._stiff, self._mass = sides
         # Each side has a scale of its own; this puts M into the units of L.
-        self._ratios = [left.gain / right.gain for left, right in zip(*sides, strict=True)]
+        self._ratios = [
+            left.rhs_scale / right.rhs_scale for left, right in zip(*sides, strict=True)
+        ]
         weights = [
             ratio * max(eq.sizes) for ratio, eq in zip(self._ratios, self._mass, strict=True)
         ]
@@ -51,7 +63,11 @@ class Pencil:
                 part = -shift * ratio * operators.add(a, signs[-1 - k, None] * mass.errors[k])
                 terms[k] = operators.add(terms[k], part) if k in terms else part
             pieces.append(stiff.altered(terms))
-        return Mesh(pieces, self._forms, "us", sizes)
+        forms = [
+            form._replace(weights=tuple(_shaken(weight, shake) for weight in form.weights))
+            for form in self._forms
+        ]
+        return Mesh(pieces, forms, "us", sizes)
 
     def sizes_at(self, shift: complex, max_n: int) -> tuple[list[int], str | None]:
         """Return the sizes that resolve solutions of L u = shift M u, and why not, if they fail."""
@@ -70,7 +86,7 @@ class Pencil:
     ) -> tuple[Callable[[Array], Array], np.dtype]:
         """Return u ↦ (L - shift M)⁻¹ M u, in units of 1 / `unit`, and its type.
 
-        With `shake`, the coefficients are perturbed by the error of their series.
+        With `shake`, the data are perturbed by the error of their series.
         """
         factors, m = self._mesh(shift, sizes, shake).factors(), self.order
         products = [US(mass, ()).product(n) for mass, n in zip(self._mass, sizes, strict=True)]

@@ -14,15 +14,15 @@ from ..._checks import EPS, Array
 from ..._errors import AccuracyWarning, ConvergenceError, SingularProblemError
 from ..._limits import MAX_EIGENVALUES, MAX_EIGS_N
 from ..._linalg import arnoldi
-from ..._linalg.almost_banded import ZeroPivotError
+from ..._linalg.errors import NotConvergedError, SingularMatrixError
 from ..._problem.bvp import require_leading, resolve_coeffs
 from ..._problem.constraints import Constraint, check_constraints
 from ..._problem.data import check_orders
+from ..._problem.independence import require_independent
 from ..._problem.pieces import all_points, equations, to_forms
 from ..._series.piecewise import Piecewise, join
 from ..._series.series import Series
 from .. import costs, splitting
-from ..direct import require_independent
 from ..results import HALF_THE_DIGITS
 from .functions import normalized
 from .pencil import Pencil
@@ -44,8 +44,8 @@ class Eigenpairs:
     values : ndarray
         Real if the problem and all of them are, otherwise complex.
     functions : tuple of Series
-        The eigenfunctions, with ∫|u|² = 1 and a real, positive peak. Those of a multiple
-        eigenvalue are orthogonal.
+        The eigenfunctions, with ∫|u|² = 1, real and positive at the leftmost point where |u| nears
+        its maximum. Those of a multiple eigenvalue are orthogonal.
     error_estimates : ndarray
         The absolute error of each value.
     """
@@ -85,7 +85,7 @@ class _Search:
         for _ in range(4):
             try:
                 sizes, failure = self._pencil.sizes_at(self._sigma + self.offset, MAX_EIGS_N)
-            except ZeroPivotError:
+            except SingularMatrixError:
                 self._step_aside()
                 continue
             if failure:
@@ -95,12 +95,12 @@ class _Search:
 
     def at(self, sizes: Sequence[int], shake: float) -> _Round:
         """Find the values of the discrete problem. With `shake`, its rounding and data differ."""
-        pencil, k = self._pencil, self._k
+        pencil, k, crowded = self._pencil, self._k, False
         for _ in range(8):
             shift = self._sigma + self.offset + 1e-7 * shake * self.reach
             try:
                 apply, dtype = pencil.inverted(shift, sizes, shake)
-            except ZeroPivotError:
+            except SingularMatrixError:
                 self._step_aside()
                 continue
             count = min(k + self._extra, sum(sizes) - pencil.order * len(sizes) - 2)
@@ -117,7 +117,7 @@ class _Search:
             if not _is_resolved(vectors.T[order], sizes):
                 return _Round(inverses, vectors, False)
             if radius > distances.max():  # one that is nearer to sigma may lie beyond these
-                self._extra *= 2
+                self._extra, crowded = 2 * self._extra, True
                 continue
             least = pencil.unit / radius
             inverses, vectors = arnoldi.completed(
@@ -126,7 +126,7 @@ class _Search:
             values = shift + pencil.unit / inverses
             order = self._nearest(values, len(values))
             return _Round(values[order], vectors[:, order], True)
-        raise _always_singular()
+        raise NotConvergedError if crowded else _always_singular()
 
     def _nearest(self, values: Array, count: int = 0) -> Array:
         return np.lexsort((-values.imag, np.abs(values - self._sigma)))[: count or self._k]
@@ -159,7 +159,7 @@ def _settle(pencil: Pencil, k: int, sigma: complex) -> tuple[Array, Array, Array
     while sum(sizes) <= limit and failures < 3:
         try:
             found = search.at(sizes, shake=0.0 if best is None else 1.0)
-        except arnoldi.NotConvergedError:
+        except NotConvergedError:
             failures += 1
             reason = "ARPACK cannot separate them, as when sigma is far from all of them"
         else:

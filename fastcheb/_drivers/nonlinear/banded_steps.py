@@ -9,24 +9,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastcheb_kernels.lanes import MAIN
+
 from ..._checks import EPS, Array
 from ..._errors import ConvergenceError
-from ..._linalg.almost_banded import ZeroPivotError
+from ..._linalg.errors import SingularMatrixError
 from ..._methods.banded import chebyshev_rows
 from ..._problem.data import Datum
 from ..._problem.pieces import Equation, Form, equations, localize
 from ..._series import operators
 from ..._series.sampling import Fit
 from .. import costs, splitting
-from ..adaptive import MAIN
-from ..direct import Mesh
+from ..mesh import Mesh
 from ..options import Options
 from .newton import Iterate, norm
 from .pointwise import Pointwise
 
 # The constants below are empirical.
 _STEP_TOL = 1e-5
-_JACOBIAN_TOLS = (1e-3, 1e-6, 1e-10)
+_JACOBIAN_TOLS = (1e-3, 1e-6, 1e-12)
 _KEEP = 0.02
 
 
@@ -57,11 +58,12 @@ class BandedSteps:
             piece.residual(coef, fine=fine) for piece, coef in zip(self._pieces, u, strict=True)
         ]
 
-    def linearize(self, u: Iterate) -> None:
+    def linearize(self, u: Iterate, *, fine: bool = False) -> None:
         """Build the Jacobian at `u`."""
         m = len(self._forms)
         fits = [
-            piece.jacobian(coef, self._tols[0]) for piece, coef in zip(self._pieces, u, strict=True)
+            piece.jacobian(coef, self._tols[0], fine=fine)
+            for piece, coef in zip(self._pieces, u, strict=True)
         ]
         linear = [Equation(fit, m, p.a, p.b) for fit, p in zip(fits, self._pieces, strict=True)]
         if any(map(costs.worth_rejoining, linear)):
@@ -92,7 +94,7 @@ class BandedSteps:
         z, failure = factors.first_solve(b, self._options)
         step = [part[:, MAIN] * -b.unit for part in z]
         if not math.isfinite(norm(step)):
-            raise ZeroPivotError
+            raise SingularMatrixError
         if failure:
             raise ConvergenceError(f"in a Newton step, {failure}")
         return self._rejoined(step, 0.0)
@@ -121,7 +123,7 @@ class BandedSteps:
             Fit(operators.resized(fit.coef, max(len(fit.coef), len(coef))), fit.noise)
             for fit, coef in zip(self._residual(u, fine=True), u, strict=True)
         ]
-        rounding = np.array([form.error() * norm(u) for form in self._forms])
+        rounding = np.array([form.error * norm(u) for form in self._forms])
         for rows, coef in zip(self._constraint_rows(u), u, strict=True):
             rounding += EPS * (np.abs(rows) @ np.abs(coef))
         outcome = self._mesh.solve(self._on_mesh(fits), self._missed(u), self._options, rounding)

@@ -18,7 +18,7 @@ from ..._methods.banded import chebyshev_rows
 from ..._problem.constraints import Point
 from ..._problem.pieces import Form, LocalForm, localize
 from ..._series import lagrange, operators
-from ..._series.sampling import to_domain
+from ..._series.interval import to_domain
 from ..factors import generic
 from .newton import Iterate
 from .pointwise import Pointwise
@@ -28,6 +28,7 @@ SIZES = (26, 48, 88, 144, 240, 360)
 HIGHEST_ORDER = 4  # beyond it, collocation in the coefficients loses too many digits
 _TAIL = 4
 _MOST_GAIN = 1e7
+_MOST_DRIFT = 0.05
 _STEP_TOL = 1e-3
 _KEEP = 1e-3
 
@@ -58,6 +59,7 @@ class DenseSteps:
         self._sizes = [n for n in SIZES if n <= max_n]
         self._n = self._wanted = 0
         self._lu: DenseLU
+        self._linearized_at: Array
 
     def _resize(self, least: int) -> None:
         if self._n >= least:
@@ -83,16 +85,20 @@ class DenseSteps:
             raise FloatingPointError
         return step, size
 
+    def _factor(self, coef: Array) -> Array:
+        """Factor the Jacobian at a series of the full size, and return the residual."""
+        residual, slopes, _ = self._piece.partials(self._x, self._derivatives(coef))
+        matrix = np.empty((self._n, self._n), complex if self._is_complex else slopes.dtype)
+        matrix[: len(self._rows)] = self._rows
+        dense.combine_rows(slopes, self._piece.half, self._basis, matrix[len(self._rows) :])
+        self._lu, self._linearized_at = DenseLU(matrix), coef
+        return residual
+
     def newton_step(self, u: Iterate) -> Iterate:
         self._resize(max(len(u[0]), self._wanted))
         while True:  # `_resize` ends it at the last size
             n, coef = self._n, operators.resized(u[0], self._n)
-            residual, slopes, _ = self._piece.partials(self._x, self._derivatives(coef))
-            matrix = np.empty((n, n), complex if self._is_complex else slopes.dtype)
-            matrix[: len(self._rows)] = self._rows
-            dense.combine_rows(slopes, self._piece.half, self._basis, matrix[len(self._rows) :])
-            self._lu = DenseLU(matrix)
-            step, size = self._solve(coef, residual)
+            step, size = self._solve(coef, self._factor(coef))
             if self._is_resolved(coef + step, size):
                 return [step]
             self._resize(n + 1)
@@ -112,7 +118,7 @@ class DenseSteps:
     def sharpen(self) -> bool:
         return False
 
-    def error(self, coef: Array) -> float:
+    def error(self, coef: Array, fresh: bool = False) -> float:
         """Estimate the error from the residual on a fine grid; inf if this size cannot tell."""
         piece = self._piece
         values, terms = piece.sample(coef, piece.grid_for(coef, fine=True))
@@ -123,8 +129,13 @@ class DenseSteps:
         if not decay.norms(responses[:2, -_TAIL:].copy())[2] <= 1e-6 * inverse:
             return math.inf
         weights = enumerate(piece.peaks.tolist())
-        if inverse * sum([peak / piece.half**k for k, peak in weights]) > _MOST_GAIN:
+        condition = inverse * sum([peak / piece.half**k for k, peak in weights])
+        if condition > _MOST_GAIN:
             return math.inf
+        drift = decay.norms(self._linearized_at[: len(coef)] - coef)[0]
+        if not fresh and condition * drift > _MOST_DRIFT * decay.norms(coef)[0]:
+            self._factor(operators.resized(coef, self._n))  # a kept Jacobian may hide one too
+            return self.error(coef, fresh=True)
         error = inverse * (decay.norms(values)[2] + EPS * terms)
         missed = np.empty(len(self._values), complex if self._is_complex else coef.dtype)
         dense.defects(self._rows, self._values, coef, self._x[:0], missed)
@@ -133,5 +144,5 @@ class DenseSteps:
             self._forms, gains[2:], missed.tolist(), rounding, strict=True
         ):
             error += gain * (abs(miss) + EPS * size)
-            error += gain * form.error() * decay.norms(coef)[0] if form.weights else 0.0
+            error += gain * form.error * decay.norms(coef)[0] if form.error else 0.0
         return error

@@ -44,6 +44,10 @@ class StalledError(ArithmeticError):
         self.u, self.spent = u, spent
 
 
+class CallbackError(Exception):
+    """Carries the callback's exception, in `args`, past the handlers of numerical failures."""
+
+
 def norm(u: Iterate) -> float:
     """Return the 2-norm of all the coefficients."""
     if len(u) == 1:
@@ -87,6 +91,12 @@ class Newton:
         self.iterations = 0
         self.goal = max((options.tol or 0) / 10, _CONVERGED)
 
+    def _report(self, u: Iterate, step: float) -> None:
+        try:
+            self._options.report("newton", sum(map(len, u)), self.iterations, step)
+        except Exception as error:
+            raise CallbackError(error) from None
+
     def converge(self, stepper: Stepper, u: Iterate, goal: float | None = None) -> Iterate:
         """Iterate until the step is under `goal`, relative to `u`, or is only rounding.
 
@@ -98,9 +108,7 @@ class Newton:
         for _ in range(self._limit):
             self.iterations += 1
             if self._options.callback:
-                self._options.report(
-                    "newton", sum(map(len, u)), self.iterations, size / (scale or size or 1)
-                )
+                self._report(u, size / (scale or size or 1))
             if size <= goal * scale:
                 return moved(u, step)
             if found := _damped(stepper, u, step, size, damping):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +13,16 @@ from ... import _checks as checks
 from ..._checks import EPS, Array
 from ..._errors import ConvergenceError
 from ..._limits import MAX_NONLINEAR_GRID
-from ..._linalg.almost_banded import ZeroPivotError
+from ..._linalg.errors import SingularMatrixError
 from ..._series import operators, transforms
-from ..._series.sampling import FIRST_GRID, Fit, jitter, to_domain
+from ..._series.interval import half_width, jitter, to_domain
+from ..._series.sampling import FIRST_GRID, Fit
 
 # The constants below are empirical.
 _RESIDUAL_TOL = 1e-5  # of a residual's series, relative to the residual
 _NARROW = 12  # so many terms of the Jacobian cost next to nothing
 _MOST_NOISE = 1e-7
+_FORWARD_STEP, _CENTRAL_STEP = 2.0**-26, 2.0**-17  # each balances truncation and rounding
 
 
 class NotFiniteError(ArithmeticError):
@@ -39,7 +42,7 @@ class Pointwise:
 
     def __init__(self, equation: Callable[..., Any], order: int, a: float, b: float) -> None:
         self._equation, self.order, self.a, self.b = equation, order, a, b
-        self.half = 0.5 * b - 0.5 * a
+        self.half = half_width(a, b)
         self.peaks = np.zeros(order + 1)
         self._orders = range(order + 1)  # to unpack an array by iteration raises inside, slowly
         self._size = 32  # the grid that the residual needs
@@ -56,18 +59,18 @@ class Pointwise:
             )
         return result
 
-    def partials(self, x: Array, derivatives: Array) -> Partials:
+    def partials(self, x: Array, derivatives: Array, step: float = _FORWARD_STEP) -> Partials:
         """Return the values and the partial derivatives."""
         count, n = derivatives.shape
         moved = np.empty((count, (2 * count + 1) * n), derivatives.dtype)
         sizes, peaks, noises = np.empty(count), np.empty(count), np.empty(count)
-        differences.spread(derivatives, self.half, sizes, moved)
+        differences.spread(derivatives, self.half, step, sizes, moved)
         values = self.values(np.concatenate([x] * (2 * count + 1)), moved)
         slopes = np.empty((count, n), values.dtype)
-        if not math.isfinite(differences.quotients(values, sizes, slopes, peaks, noises)):
+        if not math.isfinite(differences.quotients(values, step, sizes, slopes, peaks, noises)):
             raise NotFiniteError(float(x[np.isfinite(slopes).all(axis=0).argmin()]))
         if not peaks[-1]:
-            raise ZeroPivotError
+            raise SingularMatrixError
         self.peaks = peaks
         return Partials(values[:n], slopes, noises)
 
@@ -123,18 +126,33 @@ class Pointwise:
             size = transforms.fast_size(2 * size)
         raise ConvergenceError(
             f"the residual of equation is not resolved by {MAX_NONLINEAR_GRID} points: it has a "
-            "jump, a kink or noise. Give breakpoints in the domain"
+            "jump, a kink or noise, or varies too fast. Give breakpoints in the domain"
         )
 
-    def jacobian(self, coef: Array, tol: float) -> dict[int, Fit]:
-        """Return each partial derivative as a series, cut to the relative error `tol`."""
-        size = self.grid_for(coef)
-        _, slopes, noises = self.partials(*self._on_grid(coef, size))
+    def _slopes(self, coef: Array, size: int, central: bool) -> Partials:
+        grid = self._on_grid(coef, size)
+        if central:
+            with suppress(NotFiniteError):  # as below the domain of a root
+                one, two = (self.partials(*grid, sign * _CENTRAL_STEP) for sign in (1, -1))
+                noises = np.maximum(one.noises, two.noises)
+                return Partials(one.values, (one.slopes + two.slopes) / 2, noises)
+        return self.partials(*grid)
+
+    def jacobian(self, coef: Array, tol: float, *, fine: bool = False) -> dict[int, Fit]:
+        """Return each partial derivative as a series, cut to the relative error `tol`.
+
+        Its noise tells what the cut and the differences cost, so that a solve can see if it
+        matters.
+        """
+        size = self.grid_for(coef, fine=fine)
+        _, slopes, noises = self._slopes(coef, size, central=tol < _FORWARD_STEP)
         fits = {}
         for k, peak in enumerate(self.peaks):
             series = transforms.to_coefficients(slopes[k])
             level = noises[k] / math.sqrt(size) + 2 * EPS * peak
             whole = decay.cut_at_level(series, level, math.inf, 0.0)
             needed = decay.cut_at_level(series, level, math.inf, tol * peak)
-            fits[k] = Fit(series[: max(needed, min(whole, _NARROW))])
+            keep = max(needed, min(whole, _NARROW))
+            error = decay.norms(series[keep:whole])[1] + noises[k] / 16
+            fits[k] = Fit(series[:keep], error / math.sqrt(keep))
         return fits

@@ -12,10 +12,9 @@ from ..._errors import ConvergenceError, SingularProblemError
 from ..._problem.pieces import Form
 from ..._problem.solution import Solution
 from ..._series.evaluation import sup_norm
-from ..direct import FULL_ACCURACY
 from ..estimate import evaluation_error, trimmed
 from ..options import Options
-from ..results import meets, to_solution
+from ..results import FULL_ACCURACY, meets, to_solution
 from .banded_steps import BandedSteps
 from .dense_steps import HIGHEST_ORDER, DenseSteps, TooLongError
 from .newton import NOISY, Iterate, Newton, StalledError, moved, norm
@@ -25,6 +24,8 @@ from .pointwise import Pointwise
 _CONFIRMATIONS = 6
 _STAGES = 40
 _STAGE_GOAL = 1e-3
+
+_DENSE, _BANDED = ("collocation", "dense"), ("us", "qr")
 
 
 class Search:
@@ -42,16 +43,15 @@ class Search:
         self._equation, self._forms, self._values = equation, forms, np.array(values)
         self._points, self._options, self._order = points, options, len(forms)
         self._newton = Newton(options, max_iterations)
+        self._route = _DENSE  # of the latest steps
 
     def _pieces(self, equation: Callable[..., Any]) -> list[Pointwise]:
         return [Pointwise(equation, self._order, a, b) for a, b in pairwise(self._points)]
 
-    def _solution(self, u: Iterate, error: float, method: str, solver: str) -> Solution:
+    def _solution(self, u: Iterate, error: float) -> Solution:
         ends = pairwise(self._points)
         error += max([evaluation_error(coef, a, b) for coef, (a, b) in zip(u, ends, strict=True)])
-        return to_solution(
-            u, self._points, error, method, solver, iterations=self._newton.iterations
-        )
+        return to_solution(u, self._points, error, *self._route, iterations=self._newton.iterations)
 
     def _converge(
         self, equation: Callable[..., Any], u: Iterate, goal: float | None = None
@@ -59,12 +59,12 @@ class Search:
         """Iterate by dense steps while the solution is short, and else by banded ones."""
         pieces, data = self._pieces(equation), (self._forms, self._values, self._options.max_n)
         if len(pieces) == 1 and self._order <= HIGHEST_ORDER:
-            dense = DenseSteps(pieces[0], *data)
+            dense, self._route = DenseSteps(pieces[0], *data), _DENSE
             try:
                 return self._newton.converge(dense, u, goal), dense
             except TooLongError:
                 pass
-        banded = BandedSteps(pieces, *data)
+        banded, self._route = BandedSteps(pieces, *data), _BANDED
         return self._newton.converge(banded, u, goal), banded
 
     def _eased(self, u: Iterate) -> Iterate | None:
@@ -94,13 +94,15 @@ class Search:
         """Check the iterate on a fine grid, estimate its error, and go on if that shows a need."""
         if isinstance(steps, DenseSteps):
             short = [trimmed(u[0], self._order)]
-            solution = self._solution(short, steps.error(short[0]), "collocation", "dense")
+            solution = self._solution(short, steps.error(short[0]))
             if meets(solution, self._options.tol or FULL_ACCURACY):
                 return solution
+            self._route = _BANDED
             steps = BandedSteps(
                 self._pieces(self._equation), self._forms, self._values, self._options.max_n
             )
-            steps.linearize(u := [trimmed(u[0], 0)])
+        # A kept or coarse Jacobian may hide a resonance.
+        steps.linearize(u := [trimmed(coef, 0) for coef in u], fine=True)
         last = math.inf
         for _ in range(_CONFIRMATIONS):
             if found := steps.last_step(u):
@@ -112,10 +114,10 @@ class Search:
                     or last / 4 < change < NOISY * scale
                 ):
                     u = [trimmed(coef, self._order) for coef in u]
-                    return self._solution(u, error + change, "us", "qr")
+                    return self._solution(u, error + change)
                 last, u = change, self._newton.converge(steps, moved(u, step, -1))
             elif steps.sharpen():
-                steps.linearize(u)
+                steps.linearize(u, fine=True)
             else:
                 raise SingularProblemError(
                     "the equation's linearisation at the solution is singular, so the solution is "
@@ -138,5 +140,5 @@ class Search:
             raise ConvergenceError(
                 f"Newton's method {stalled}. There may be no solution near the guess, or none at "
                 "all, as past a fold; try another guess, or start from an easier problem",
-                self._solution(stalled.u, math.inf, "us", "qr"),
+                self._solution(stalled.u, math.inf),
             ) from None

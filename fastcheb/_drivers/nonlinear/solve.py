@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 from ... import _checks as checks
 from ..._checks import Array
 from ..._errors import ConvergenceError
-from ..._limits import MAX_NONLINEAR_GRID, MAX_ORDER
-from ..._linalg.almost_banded import ZeroPivotError
+from ..._limits import MAX_NEWTON_STEPS, MAX_NONLINEAR_GRID, MAX_ORDER
+from ..._linalg.errors import SingularMatrixError
 from ..._methods.banded import chebyshev_rows
 from ..._problem.constraints import Constraint, check_constraints
 from ..._problem.data import Datum, to_datum
+from ..._problem.independence import require_independent
 from ..._problem.pieces import Form, all_points, localize, to_forms
 from ..._problem.solution import Progress, Solution
 from ..._series import operators
 from ..._series.sampling import Fit
-from ..direct import require_independent
 from ..options import check_options
 from ..results import checked
+from .newton import CallbackError
 from .pointwise import NotFiniteError
 from .search import Search
 
@@ -96,7 +97,7 @@ def solve_nonlinear(
         Where to start. By default, a polynomial of low degree that meets the constraints;
         if the iteration stalls from there, the problem is approached by continuation.
     tol, max_n, callback : optional
-        As for `solve`.
+        As for `solve`. The residual is sampled on at most 2**20 points, whatever `max_n` is.
     max_iterations : int, optional
         The most Newton steps from one starting point.
 
@@ -108,7 +109,7 @@ def solve_nonlinear(
     Raises
     ------
     ConvergenceError
-        If the iteration fails. Its `solution` is the last iterate.
+        If the iteration fails. Where Newton's method stalls, its `solution` is the last iterate.
     SingularProblemError
         If the constraints are dependent, or the solution is not isolated.
 
@@ -128,7 +129,7 @@ def solve_nonlinear(
         raise TypeError(checks.mismatch("equation", "callable", equation))
     order, given = checks.integer(order, "order", 1, MAX_ORDER), checks.breakpoints(domain)
     options = check_options(order, tol=tol, max_n=max_n, callback=callback)
-    max_iterations = checks.integer(max_iterations, "max_iterations", 1, 10**6)
+    max_iterations = checks.integer(max_iterations, "max_iterations", 1, MAX_NEWTON_STEPS)
     pairs = check_constraints(constraints, order)
     forms, values = to_forms(pairs, given), [value for _, value in pairs]
     given_starts = [] if guess is None else [to_datum(guess, "guess", given)]
@@ -138,12 +139,15 @@ def solve_nonlinear(
     for start in given_starts or _default_guesses(forms, values, points):
         try:
             solution = search.solve([fit.coef for fit in start.on(points)], ease=guess is None)
+        except CallbackError as error:
+            failure: Exception = error.args[0]
+            break
         except NotFiniteError as error:
-            failure: Exception = ValueError(
+            failure = ValueError(
                 f"equation must be finite at the guess, got NaN or inf at x = {error.args[0]:.6g}; "
                 "give another guess"
             )
-        except (ZeroPivotError, FloatingPointError, OverflowError):
+        except (SingularMatrixError, FloatingPointError, OverflowError):
             failure = ConvergenceError(
                 "the equation's linearisation at the guess is singular; give another guess, and "
                 "check that the equation depends on its highest derivative"

@@ -195,3 +195,11 @@ def test_every_number_is_an_eigenvalue(constraints):
 def test_a_bad_argument_is_named(name, bad, error):
     with pytest.raises(error, match=rf"\b{name}\b"):
         fc.eigs(**{"coeffs": {2: -1}, "constraints": ZEROS, name: bad})
+
+
+def test_the_error_of_a_weight_enters_the_estimates():
+    rough, exact = (
+        fc.eigs({2: -1}, [(fc.at(0), 0), (fc.integral(weight), 0)], (0, 1), k=1)
+        for weight in (lambda x: np.exp(x).astype(np.float32), np.exp)
+    )
+    assert abs(rough.values - exact.values) <= 10 * rough.error_estimates

@@ -12,7 +12,9 @@ from tests.cases import (
     ORDINARY,
     ROUTES,
     STIFF,
+    check_points,
     manufactured,
+    runge,
     simple,
     wave,
     with_warnings,
@@ -125,3 +127,45 @@ def test_stiff_problems_of_high_order_on_several_pieces(seed, order, stiffness):
 
 def test_single_precision_data_show_in_the_estimate():
     check_promise(simple(exp, {1: 1}, lambda x: exp(x).astype(np.float32), [(fc.at(0), 1)]), 1e-6)
+
+
+def assert_honest(solution, exact, accuracy):
+    x = check_points(*solution.u.domain)
+    error = np.abs(solution(x) - exact(x)).max()
+    assert error <= min(accuracy, 10 * solution.error_estimate)
+
+
+@pytest.mark.parametrize("options", [{}, {"n": 8192, "solver": "gmres"}])
+@pytest.mark.parametrize(("length", "factor"), [(1e9, 1), (1e-9, 1), (1, 1e-16)])
+def test_krylov_solves_heed_constraints_of_any_scale(length, factor, options):
+    slopes = fc.neumann(exp(-1) / length, exp(1) / length)
+    problem = fc.BVP(
+        {2: length**2, 0: lambda x: -1 - runge(x / length)},
+        lambda x: -runge(x / length) * exp(x / length),
+        [(factor * functional, factor * value) for functional, value in slopes],
+        (-length, length),
+    )
+    solution = fc.solve(problem, **options)
+    assert solution.iterations
+    assert_honest(solution, lambda x: exp(x / length), 1e-12)
+
+
+@pytest.mark.parametrize("deriv", [0, 1])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_constraint_inside_a_boundary_layer(side, deriv):
+    rate = side * 1e6
+    constraint = fc.at(8 / rate, deriv), (-rate) ** deriv * exp(-8)
+    solution = fc.solve(fc.BVP({1: 1, 0: rate}, 0, [constraint], sorted([0, side])))
+    assert_honest(solution, lambda x: exp(-rate * x), 1e-10)
+
+
+def test_a_constraint_on_a_derivative_far_above_the_order():
+    ends = [(fc.at(-1), exp(-20)), (fc.at(1, 8), 1e8)]
+    assert_honest(fc.solve(fc.BVP({2: 1, 0: -100}, 0, ends)), lambda x: exp(10 * (x - 1)), 1e-14)
+
+
+def test_a_constraint_whose_terms_cancel():
+    step = 2.0**-24
+    difference = fc.at(0.3 + step) - fc.at(0.3), exp(0.3) * np.expm1(0.3 + step - 0.3)
+    solution, _ = with_warnings(fc.solve, fc.BVP({1: 1, 0: -1}, 0, [difference]))
+    assert_honest(solution, exp, 1e-7)

@@ -204,3 +204,23 @@ def test_the_callback_hears_each_step():
 def test_refusals(arguments, options, error, words):
     with pytest.raises(error, match=words):
         fc.solve_nonlinear(*arguments, **options)
+
+
+def resonant(waves):
+    """Return the q for which exp(cos(waves π x)) solves u'' = q u with no slope at the ends."""
+    return lambda x: (waves * pi) ** 2 * (sin(waves * pi * x) ** 2 - np.cos(waves * pi * x))
+
+
+@pytest.mark.parametrize("waves", [1, 3, 10])
+def test_a_resonance_that_a_rough_jacobian_hides(waves):
+    q = resonant(waves)
+    with pytest.raises(fc.SingularProblemError):
+        fc.solve_nonlinear(lambda x, u, du, d2u: d2u - q(x) * (u - 1), 2, fc.neumann(0, 0), guess=1)
+
+
+def test_an_exception_from_the_callback_gets_through():
+    def stop(progress):
+        raise OverflowError("enough")
+
+    with pytest.raises(OverflowError, match="enough"):
+        bratu(1, callback=stop)

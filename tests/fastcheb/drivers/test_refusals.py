@@ -132,3 +132,8 @@ def test_an_unresolvable_right_hand_side_is_named():
 def test_an_unbounded_solution_is_refused(problem):
     with pytest.raises(fc.FastchebError):
         fc.solve(problem)
+
+
+def test_a_solution_that_overflows():
+    with pytest.raises(fc.ConvergenceError, match="range of double precision"):
+        fc.solve(fc.BVP({1: 1, 0: -25}, 0, [(fc.at(0), 1e300)], (0, 1)))

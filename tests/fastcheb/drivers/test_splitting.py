@@ -172,3 +172,8 @@ def test_a_stalled_iteration_gives_way_to_a_direct_solver(solver):
     solution = case.solved(1e-8, n=1500, solver=solver, callback=heard.append)
     assert solver in {progress.stage for progress in heard}
     assert solution.solver in ("qr", "dense")
+
+
+def test_a_function_that_reduces_its_argument_is_no_constant():
+    problem = fc.BVP({1: 1}, lambda x: float(np.all(abs(x) < 0.3)), [(fc.at(-1), 0)])
+    assert fc.solve(problem)(1) == pytest.approx(0.6, abs=1e-14)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastcheb._linalg.almost_banded import ZeroPivotError
 from fastcheb._linalg.chain import ChainLU
+from fastcheb._linalg.errors import SingularMatrixError
 from tests.definitions import DTYPES, assert_close, random, sizes
 
 
@@ -32,5 +32,5 @@ def test_exponential_growth_keeps_the_digits_of_small_unknowns():
 
 def test_a_singular_chain_is_reported():
     ones = np.ones((4, 1, 1))
-    with pytest.raises(ZeroPivotError):
+    with pytest.raises(SingularMatrixError):
         ChainLU(ones, -ones, 0 * ones, np.ones(1))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from fastcheb._linalg.almost_banded import ZeroPivotError
 from fastcheb._linalg.dense import DenseLU
+from fastcheb._linalg.errors import SingularMatrixError
 from tests.definitions import DTYPES, assert_close, random, sizes
 
 
@@ -19,7 +19,7 @@ def test_solve_with_rows_of_any_scale(n, dtype, rhs_dtype):
 
 
 def test_a_singular_matrix_is_reported():
-    with pytest.raises(ZeroPivotError):
+    with pytest.raises(SingularMatrixError):
         DenseLU(np.ones((3, 3)))
 
 

@@ -1,6 +1,5 @@
 """The operators for `scipy.sparse.linalg`."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -12,30 +11,30 @@ from scipy.sparse.linalg import LinearOperator
 from .. import _checks as checks
 from .._checks import Array
 from .._limits import MAX_DENSE, MAX_N
+from .._linalg.krylov import Map
 from .._methods import METHODS
 from .._problem.bvp import BVP, Resolved, order_of, resolved
 from .._problem.pieces import equations, localize
 from .._problem.solution import Solution
 from .._series import operators
 from .._series.series import Series
+from .options import Options
 from .prescribed import Reference
 from .results import checked, distance, to_solution
 
-_Map = Callable[[Array], Array]
 
-
-def _conjugated(transposed: _Map, w: Array) -> Array:
+def _conjugated(transposed: Map, w: Array) -> Array:
     return transposed(w.conj()).conj()
 
 
 class Operator(LinearOperator):
     """A square operator that threads may share, and that takes any numbers in any layout."""
 
-    def __init__(self, n: int, dtype: Any, forward: _Map, adjoint: _Map) -> None:
+    def __init__(self, n: int, dtype: Any, forward: Map, adjoint: Map) -> None:
         super().__init__(np.dtype(dtype), (n, n))
         self._forward, self._backward = forward, adjoint
 
-    def _apply(self, function: _Map, x: Any) -> Array:
+    def _apply(self, function: Map, x: Any) -> Array:
         """Apply to each vector along the last axis, or to one column."""
         n, array = self.shape[0], checks.doubles(x, "the vector")
         if array.ndim == 1:
@@ -115,7 +114,7 @@ class Discretization(Operator):
     @cached_property
     def _reference(self) -> Solution:
         problem = self._problem
-        return Reference(problem, self.shape[0]).solve(problem.rhs, problem.values)
+        return Reference(problem, Options(self.shape[0])).solve(problem.rhs, problem.values)
 
     def solution(self, v: ArrayLike) -> Solution:
         """Turn a vector that solves ``A v = A.rhs`` into a `Solution`.

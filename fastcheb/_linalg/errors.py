@@ -1,0 +1,9 @@
+"""Failures of linear algebra, which the drivers answer or put into the user's terms."""
+
+
+class SingularMatrixError(ArithmeticError):
+    """A matrix is singular in floating point, as when a pivot is zero."""
+
+
+class NotConvergedError(ArithmeticError):
+    """ARPACK did not separate the eigenvalues."""
