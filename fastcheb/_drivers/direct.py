@@ -27,7 +27,8 @@ _GRADED = 1e8  # a gain from which one series would lose the solution's small pa
 SINGULAR = (
     "the problem is singular, or too close to it for double precision: the homogeneous equation "
     "has a solution that meets the homogeneous constraints, so there is no solution or no unique "
-    "one. Change a constraint, for instance to integral() or a value at a point"
+    "one. Change a constraint, for instance to integral() or a value at a point. Solutions that "
+    "overflow look the same, as does a leading coefficient that varies over 16 digits: divide by it"
 )
 
 

@@ -76,7 +76,7 @@ def shortfall(solution: Solution, tol: float | None, fixed: bool) -> str | None:
             "the problem is ill-conditioned, or rounding and the noise in its data allow no more"
         )
     else:
-        advice = f"method {solution.method!r} may lose digits here; try the default options"
+        advice = f"the problem is ill-conditioned, or method {solution.method!r} loses digits on it"
     return (
         f"the solution is short of {goal}: its error is about {solution.error_estimate:.1e} at a "
         f"size of {size:.1e}; {advice}"

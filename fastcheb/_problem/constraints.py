@@ -171,6 +171,7 @@ def check_constraints(constraints: Iterable[Any], order: int) -> tuple[Constrain
     if len(pairs) != order:
         raise ValueError(
             f"constraints must number {order} for an equation of order {order}, got {len(pairs)}"
+            + ("" if pairs else "; pass them as constraints=[...]")
         )
     return tuple(
         (functional, checks.number(value, f"the value of constraints[{index}]"))

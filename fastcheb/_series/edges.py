@@ -149,9 +149,10 @@ def _fit_or_cut(
         if eager or len(values) >= _FIRST_SEARCH:
             feature = _inspect(function, values, a, b)
             if feature.kind is _Kind.POLE:
+                x = feature.x if abs(feature.x) > EPS * (b - a) else 0.0
                 raise ConvergenceError(
-                    f"{function.name} is unbounded near x = {feature.x:.6g}, so no series "
-                    "resolves it; multiply the equation through to remove the pole"
+                    f"{function.name} is unbounded near x = {x:.6g}, so no series resolves it; "
+                    "multiply the equation through to remove the pole, or change the variable"
                 )
             if feature.kind is not _Kind.NOISE:
                 if cuts := _cuts(feature, a, b):

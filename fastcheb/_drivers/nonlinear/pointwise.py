@@ -23,6 +23,8 @@ _RESIDUAL_TOL = 1e-5  # of a residual's series, relative to the residual
 _NARROW = 12  # so many terms of the Jacobian cost next to nothing
 _MOST_NOISE = 1e-7
 _FORWARD_STEP, _CENTRAL_STEP = 2.0**-26, 2.0**-17  # each balances truncation and rounding
+_LEAST_STEP = 2.0**-41
+_MOST_BEND = 1e-3
 
 
 class NotFiniteError(ArithmeticError):
@@ -45,13 +47,19 @@ class Pointwise:
         self.half = half_width(a, b)
         self.peaks = np.zeros(order + 1)
         self._orders = range(order + 1)  # to unpack an array by iteration raises inside, slowly
+        self._step = _CENTRAL_STEP
         self._size = 32  # the grid that the residual needs
 
     def values(self, x: Array, derivatives: Array) -> Array:
         """Return the equation's values, finite or not. It may change its arguments."""
-        result = checks.doubles(
-            self._equation(x, *map(derivatives.__getitem__, self._orders)), "the result of equation"
-        )
+        try:
+            result = self._equation(x, *map(derivatives.__getitem__, self._orders))
+        except TypeError as error:
+            error.add_note(
+                f"equation must take {self.order + 2} NumPy arrays: x, u and each derivative of u"
+            )
+            raise
+        result = checks.doubles(result, "the result of equation")
         if result.shape != x.shape:
             raise ValueError(
                 f"equation must return one residual for each point, got shape {result.shape} for "
@@ -59,8 +67,9 @@ class Pointwise:
             )
         return result
 
-    def partials(self, x: Array, derivatives: Array, step: float = _FORWARD_STEP) -> Partials:
-        """Return the values and the partial derivatives."""
+    def partials(self, x: Array, derivatives: Array, step: float = 0.0) -> Partials:
+        """Return the values and the partial derivatives, by one-sided differences."""
+        step = step or min(self._step, _FORWARD_STEP)
         count, n = derivatives.shape
         moved = np.empty((count, (2 * count + 1) * n), derivatives.dtype)
         sizes, peaks, noises = np.empty(count), np.empty(count), np.empty(count)
@@ -129,14 +138,20 @@ class Pointwise:
             "jump, a kink or noise, or varies too fast. Give breakpoints in the domain"
         )
 
-    def _slopes(self, coef: Array, size: int, central: bool) -> Partials:
-        grid = self._on_grid(coef, size)
-        if central:
-            with suppress(NotFiniteError):  # as below the domain of a root
-                one, two = (self.partials(*grid, sign * _CENTRAL_STEP) for sign in (1, -1))
-                noises = np.maximum(one.noises, two.noises)
-                return Partials(one.values, (one.slopes + two.slopes) / 2, noises)
-        return self.partials(*grid)
+    def _central(self, x: Array, derivatives: Array) -> Partials:
+        """Take central differences, and shorten the steps while the equation bends within one.
+
+        A step is relative to its argument, so it is too long where u has a large offset.
+        """
+        while True:  # the least step ends it
+            finer, one, two = (
+                self.partials(x, derivatives, share * self._step) for share in (1 / 4, 1, -1)
+            )
+            slopes, noises = (one.slopes + two.slopes) / 2, np.maximum(one.noises, two.noises)
+            bends = np.abs(finer.slopes - slopes).mean(axis=1) - finer.noises
+            if self._step <= _LEAST_STEP or (bends <= _MOST_BEND * self.peaks).all():
+                return Partials(one.values, slopes, noises)
+            self._step /= 16
 
     def jacobian(self, coef: Array, tol: float, *, fine: bool = False) -> dict[int, Fit]:
         """Return each partial derivative as a series, cut to the relative error `tol`.
@@ -145,7 +160,11 @@ class Pointwise:
         matters.
         """
         size = self.grid_for(coef, fine=fine)
-        _, slopes, noises = self._slopes(coef, size, central=tol < _FORWARD_STEP)
+        grid, found = self._on_grid(coef, size), None
+        if fine or tol < _FORWARD_STEP:
+            with suppress(NotFiniteError):  # as below the domain of a root
+                found = self._central(*grid)
+        _, slopes, noises = found or self.partials(*grid)
         fits = {}
         for k, peak in enumerate(self.peaks):
             series = transforms.to_coefficients(slopes[k])

@@ -121,7 +121,8 @@ class Search:
             else:
                 raise SingularProblemError(
                     "the equation's linearisation at the solution is singular, so the solution is "
-                    "not isolated or lies at a fold; change a constraint or a parameter"
+                    "not isolated, lies at a fold, or has an interior layer whose place double "
+                    "precision cannot fix; change a constraint or a parameter"
                 )
         raise StalledError("keeps finding a residual between its sample points", u)
 
@@ -139,6 +140,7 @@ class Search:
         except StalledError as stalled:
             raise ConvergenceError(
                 f"Newton's method {stalled}. There may be no solution near the guess, or none at "
-                "all, as past a fold; try another guess, or start from an easier problem",
+                "all, as past a fold; try another guess, or start from an easier problem. "
+                "The equation must be smooth in u, and analytic if it is complex",
                 self._solution(stalled.u, math.inf),
             ) from None

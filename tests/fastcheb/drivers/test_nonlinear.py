@@ -224,3 +224,22 @@ def test_an_exception_from_the_callback_gets_through():
 
     with pytest.raises(OverflowError, match="enough"):
         bratu(1, callback=stop)
+
+
+@pytest.mark.parametrize(
+    ("equation", "ends", "guess"),
+    [
+        (lambda x, u, du, d2u: d2u / 100 - u * du, (1, -1), lambda x: -tanh(50 * (x - 0.2))),
+        (lambda x, u, du, d2u: d2u / 400 + u - u**3, (-1, 1), lambda x: tanh(14 * (x - 0.2))),
+    ],
+)
+def test_an_interior_layer_in_the_wrong_place_is_no_solution(equation, ends, guess):
+    with pytest.raises(fc.FastchebError):
+        fc.solve_nonlinear(equation, 2, fc.dirichlet(*ends), guess=guess)
+
+
+@pytest.mark.parametrize("offset", [1e6, 1e9, 1e10])
+def test_a_large_offset(offset):
+    ends = fc.dirichlet(offset + 1, offset + 0.5)
+    u = fc.solve_nonlinear(lambda x, u, du, d2u: d2u - 2 * (u - offset) ** 3, 2, ends, (0, 1))
+    assert abs(u(0.5) - offset - 2 / 3) <= 10 * u.error_estimate <= 1e-11 * offset
