@@ -1,5 +1,12 @@
 """Fast Chebyshev spectral solvers for ODE boundary-value problems, with error estimates."""
 
+import contextlib
+
+# First, and from this shallow frame. From deeper in the imports, CPython 3.11 maps and unmaps a
+# block of its frame stack some 10,000 times, which adds a fifth to the time of start-up.
+with contextlib.suppress(ImportError):
+    import pyfftw  # noqa: F401
+
 from . import collocation
 from ._drivers.discretize import discretize, integration_operator, multiplication_operator
 from ._drivers.eigen.solve import eigs
