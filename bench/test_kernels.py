@@ -23,9 +23,12 @@ def random(*shape):
 
 
 def test_multiplication_by_fft(timed, versus):
-    n, size = 8192, 12288
+    n, size = 8192, 12288  # the best for SciPy
     a, v = random(7316), random(n)
-    operator, plan = fc.multiplication_operator(a, n), transforms.plan(size)
+    operator, plan = (
+        fc.multiplication_operator(a, n),
+        transforms.plan(transforms.fast_size(n + 7316 // 2)),
+    )
     halves = np.r_[1, np.full(n - 1, 0.5)]
     values = scipy.fft.dct(a * halves[: len(a)], 3, size) / size
 

@@ -36,12 +36,19 @@ class Operator(LinearOperator):
 
     def _apply(self, function: Map, x: Any) -> Array:
         """Apply to each vector along the last axis, or to one column."""
-        n, array = self.shape[0], checks.doubles(x, "the vector")
+        array = checks.doubles(x, "the vector")
         if array.ndim == 1:
             result = function(array)
             return result.astype(complex, copy=False) if self.dtype.kind == "c" else result
-        rows = [function(row) for row in array.reshape(-1, n)]
+        rows = [function(row) for row in array.reshape(-1, self.shape[0])]
         return np.array(rows, np.result_type(array, self.dtype)).reshape(array.shape)
+
+    def matvec(self, x: Any) -> Array:
+        """Multiply with a vector, as `LinearOperator.matvec` does."""
+        # SciPy's checks and reshapes would add a twentieth to a product at n = 8192.
+        if type(x) is np.ndarray and x.shape == self.shape[1:]:
+            return self._apply(self._forward, x)
+        return super().matvec(x)
 
     def _matvec(self, x: Any) -> Array:
         return self._apply(self._forward, x)
@@ -202,7 +209,7 @@ def multiplication_operator(a: Series | ArrayLike, n: int) -> Operator:
     n = checks.integer(n, "n", 1, MAX_N)
     block = operators.Multiplication(coef, n, n)
     adjoint = partial(_conjugated, partial(block.apply_transposed, columns=n))
-    return Operator(n, coef.dtype, partial(block.apply, rows=n), adjoint)
+    return Operator(n, coef.dtype, block.apply, adjoint)
 
 
 def _integrate_adjoint(w: Array) -> Array:

@@ -1,10 +1,12 @@
 """The adaptive QR of a matrix that is banded but for a few dense rows on top."""
 
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fastcheb_kernels import decay, qr, residual
+from fastcheb_kernels import decay, lanes, narrow, qr, residual
+from fastcheb_kernels.compile import Kernel
 from fastcheb_kernels.simd import LANES
 
 from .._checks import Array
@@ -18,8 +20,8 @@ from .errors import SingularMatrixError
 # larger ones, so that the interpreter, which holds the GIL, has a smaller share.
 _BLOCK_ENTRIES = 2**16
 _LARGE_BLOCK_ENTRIES = 2**17
-# Measured. A narrow band gets a kernel of its own once it is long enough to repay the compilation.
-_NARROW, _LONG, _WIDE = 4, 2048, 96
+# Measured. A narrow band gets kernels of its own once it is long enough to repay the compilation.
+_LONG, _WIDE = 2048, 96
 
 
 class AlmostBanded(Protocol):
@@ -74,6 +76,24 @@ def dense_scales(dense: Array, head: int) -> Array:
     return scales
 
 
+class _Kernels(NamedTuple):
+    factor: Kernel
+    reflect: Kernel
+    back_substitute: Kernel
+
+
+@cache
+def _kernels(lower: int, upper: int, rank: int, real: bool, long: bool) -> _Kernels:
+    """Choose the fastest for this shape."""
+    if not (long and lower >= 1 and max(lower, upper) <= narrow.MOST_LOWER):
+        factor = blocked.factor if lower >= _WIDE else qr.factor_kernel()
+        return _Kernels(factor, qr.apply_reflectors, qr.back_kernel())
+    width = lower + upper + 1
+    tridiagonal = real and lower == upper == rank == 1
+    factor = narrow.factor_tridiagonal if tridiagonal else qr.factor_kernel(lower, width, rank)
+    return _Kernels(factor, narrow.reflector_kernel(lower), qr.back_kernel(width, rank))
+
+
 class _Block(NamedTuple):
     start: int
     stop: int
@@ -114,6 +134,11 @@ class AlmostBandedQR:
         """The number of finished columns."""
         return self.rows - self.matrix.lower
 
+    def _kernels_to(self, stop: int) -> _Kernels:
+        matrix = self.matrix
+        real = matrix.dtype.kind != "c"
+        return _kernels(matrix.lower, matrix.upper, matrix.rank, real, stop >= _LONG)
+
     def _require_memory(self, columns: int) -> None:
         if columns > self.capacity:
             needed = factor_bytes(self.matrix, columns)
@@ -139,14 +164,9 @@ class AlmostBandedQR:
         self._dense = matrix.dense(start + count + matrix.upper + 1)
         reflectors = self._arena.empty((count, matrix.lower + 1))
         triangle = self._arena.empty((count, self.width + matrix.rank))
-        if matrix.lower >= _WIDE:
-            factor = blocked.factor
-        elif max(matrix.lower, matrix.upper) <= _NARROW and start + count >= _LONG:
-            factor = qr.factor_kernel(matrix.lower, self.width, matrix.rank)
-        else:
-            factor = qr.factor_kernel()
+        kernels = self._kernels_to(start + count)
         window = self._window.copy()  # so that an interruption leaves the factors whole
-        if factor(band, self._dense, scales, start, window, reflectors, triangle) >= 0:
+        if kernels.factor(band, self._dense, scales, start, window, reflectors, triangle) >= 0:
             raise SingularMatrixError
         block = _Block(start, start + count, self._arena.keep(band), scales, reflectors, triangle)
         self._blocks, self._window, self.rows = [*self._blocks, block], window, block.stop
@@ -168,7 +188,7 @@ class AlmostBandedQR:
     def reflect_block(self, index: int, y: Array) -> float:
         """Apply the reflectors of one block to `y`, and return the scale of its last row."""
         start, stop, _, scales, reflectors, _ = self._blocks[index]
-        qr.apply_reflectors(reflectors, scales, start, stop - start, y)
+        self._kernels_to(stop).reflect(reflectors, scales, start, stop - start, y)
         return scales.item(-1)
 
     def workspace(self, n: int, dtype: Any) -> Array:
@@ -181,7 +201,8 @@ class AlmostBandedQR:
         y[n : n + self.width] = 0
         sums = np.zeros((self.matrix.rank, LANES), y.dtype)
         for block, count in reversed(self._spans(n + lower)):
-            qr.back_substitute(block.triangle, self._dense, block.start - lower, count, sums, y)
+            substitute = self._kernels_to(block.stop).back_substitute
+            substitute(block.triangle, self._dense, block.start - lower, count, sums, y)
         return y[:n]
 
     def solve(self, y: Array, n: int) -> Array:
@@ -189,7 +210,8 @@ class AlmostBandedQR:
         if self.size is not None:
             y[n:] = 0
         for block, count in self._spans(n + self.matrix.lower):
-            qr.apply_reflectors(block.reflectors, block.scales, block.start, count, y)
+            reflect = self._kernels_to(block.stop).reflect
+            reflect(block.reflectors, block.scales, block.start, count, y)
         return self.back_substitute(y, n)
 
     def solve_adjoint(self, y: Array, n: int) -> Array:
@@ -210,9 +232,11 @@ class AlmostBandedQR:
         # The kernels flush what is tiny, so they are given numbers near 1.
         head = np.abs(b[:rank]) * self.dense_scales[:rank]
         unit = max(decay.norms(b[rank:])[2], head.max(initial=1e-300))
-        y = self.workspace(n, np.result_type(b, self.matrix.dtype))
-        np.multiply(b, 1 / unit, y[:n, 0])
-        return (self.solve_adjoint if adjoint else self.solve)(y, n)[:, 0] * unit
+        dtype = np.result_type(b, self.matrix.dtype)
+        y, x = np.empty((n + self.width, LANES), dtype), np.empty(n, dtype)
+        lanes.spread(b, 1 / unit, y)
+        lanes.main_lane((self.solve_adjoint if adjoint else self.solve)(y, n), unit, x)
+        return x
 
     def subtract_band(self, x: Array, noise: Array, y: Array) -> None:
         """Turn a workspace's banded rows into residuals of `x`, with rounding from `noise`."""

@@ -35,6 +35,7 @@ class Multiplication:
 
     def __init__(self, a: Array, rows: int, columns: int) -> None:
         self._a = a[: rows + columns - 1]  # later terms reach no entry of the block
+        self._rows = rows
         self._values: Array | None = None
         if len(self._a) * rows > _DIRECT_WORK and np.count_nonzero(self._a) > _DIRECT_TERMS:
             # On N points T_(2N-k) aliases to T_k, so the block is exact from this N on.
@@ -42,9 +43,9 @@ class Multiplication:
             size = transforms.fast_size(size)
             self._values = transforms.to_values(self._a, size)
 
-    def apply(self, v: Array, rows: int) -> Array:
-        """Return the first `rows` terms of the product with the series `v`."""
-        values = self._values
+    def apply(self, v: Array, rows: int = 0) -> Array:
+        """Return the first `rows` terms of the product with `v`, by default the block's."""
+        values, rows = self._values, rows or self._rows
         if values is None:
             out = np.empty(rows, np.result_type(self._a, v))
             product.banded_product(self._a, v, out)
@@ -54,8 +55,7 @@ class Multiplication:
         if v.dtype.kind == "c":
             return transforms.by_parts(lambda part: self.apply(part, rows), v)
         plan = transforms.plan(len(values))
-        plan.synthesize(v)
-        plan.values *= values
+        product.multiply(values, plan.synthesize(v))
         return plan.analyze(rows)
 
     def apply_transposed(self, w: Array, columns: int) -> Array:

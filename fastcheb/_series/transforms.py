@@ -33,9 +33,12 @@ _local = _Local()
 
 def fast_size(n: int) -> int:
     """Return the first grid size from `n` on. There are few, so that plans are reused."""
-    step = 1 << max(1, (n - 1).bit_length() - 3)
-    count = -(-n // step)
-    return step * (8 if count == 7 else max(count, 1))
+    power = 1 << max(1, (n - 1).bit_length())
+    # FFTW's unmeasured plans are fastest with factors of 5.
+    for size in (power // 8 * 5, power // 32 * 25):
+        if size >= max(n, 1) and size % 2 == 0:
+            return size
+    return power
 
 
 class Plan:
@@ -44,7 +47,7 @@ class Plan:
     def __init__(self, size: int) -> None:
         self.size = size
         angles = np.arange(size // 2 + 1) * (np.pi / (2 * size))
-        self._twiddles = np.cos(angles) + 1j * np.sin(angles)
+        self._twiddles = np.array([np.cos(angles), np.sin(angles)])
         empty = pyfftw.empty_aligned if pyfftw else np.empty
         self.values: Array = empty(size, np.float64)
         self._spectrum: Array = empty(size // 2 + 1, np.complex128)

@@ -49,6 +49,13 @@ def kernel(function: Kernel, **overrides: Any) -> Kernel:
     return compiled
 
 
+def variant(function: Kernel, *constants: int) -> Kernel:
+    """Compile a kernel that encloses `constants`."""
+    # Cached kernels of one name can clash when they are loaded together.
+    function.__qualname__ = "_".join([function.__name__, *map(str, constants)])
+    return kernel(function)
+
+
 def reduction(function: Kernel) -> Kernel:
     """Compile a kernel whose sums may be reordered, which lets them vectorise."""
     return kernel(function, fastmath={"contract", "reassoc", "nsz"})

@@ -1,7 +1,7 @@
 """Passes over small dense matrices, where NumPy's temporaries would cost more than the work."""
 
 from .compile import Array, kernel, reduction
-from .simd import binade, flat, magnitude, reciprocal
+from .simd import flat, inverse_binade, magnitude, reciprocal
 
 
 @kernel
@@ -28,7 +28,7 @@ def equilibrate(matrix: Array, scales: Array) -> None:
         total = 0.0
         for j in range(columns):
             total += magnitude(p[i * columns + j])
-        scales[i] = scale = 1.0 / binade(total) if 1e-300 < total < 1e300 else 1.0
+        scales[i] = scale = inverse_binade(total) if 1e-300 < total < 1e300 else 1.0
         for j in range(columns):
             p[i * columns + j] *= scale
 

@@ -1,7 +1,7 @@
 """The direct product with M0[a], and the passes that make a real FFT a Chebyshev transform.
 
 The FFT grid is x_j = cos(2π(j + 1/4)/N): the N first-kind points, in the order that needs no
-permutation (Makhoul, 1980). `twiddles` holds exp(iπk/2N) for k <= N/2, and N is even.
+permutation (Makhoul, 1980). N is even, and `twiddles` has the rows cos and sin of πk/2N, k <= N/2.
 """
 
 from .compile import Array, kernel
@@ -38,29 +38,41 @@ def to_spectrum(coef: Array, twiddles: Array, spectrum: Array) -> None:
 
     `coef` has at most N entries.
     """
-    source, turn, target = flat(coef), flat(twiddles), flat(spectrum)
+    source, target, cos, sin = flat(coef), flat(spectrum), flat(twiddles[0]), flat(twiddles[1])
     half, n = spectrum.size - 1, coef.size
     size = 2 * half
     low, paired = min(n, half + 1), min(size - n + 1, half + 1)
     for k in range(1, min(low, paired)):
         scale = 0.5 * source[k]
-        target[k] = complex(scale * turn[k].real, scale * turn[k].imag)
+        target[k] = complex(scale * cos[k], scale * sin[k])
     for k in range(low, paired):
         target[k] = 0.0
     for k in range(paired, half + 1):
-        target[k] = complex(0.5 * source[k], -0.5 * source[size - k]) * turn[k]
+        target[k] = complex(0.5 * source[k], -0.5 * source[size - k]) * complex(cos[k], sin[k])
     target[0] = source[0]
+
+
+@kernel
+def multiply(factors: Array, values: Array) -> None:
+    """Multiply `values` by `factors` in place, at half of NumPy's cost for a call."""
+    source, target = flat(factors), flat(values)
+    for i in range(values.size):
+        target[i] *= source[i]
 
 
 @kernel
 def from_spectrum(spectrum: Array, twiddles: Array, out: Array) -> None:
     """Set `out`, of at most N entries, to the coefficients behind the FFT of real values."""
-    source, turn, target = flat(spectrum), flat(twiddles), flat(out)
+    source, target, cos, sin = flat(spectrum), flat(out), flat(twiddles[0]), flat(twiddles[1])
     half, n = spectrum.size - 1, out.size
     size = 2 * half
     scale = 2.0 / size
-    for k in range(min(n, half + 1)):
-        target[k] = scale * (source[k].real * turn[k].real + source[k].imag * turn[k].imag)
-    for k in range(size - n + 1, half):
-        target[size - k] = scale * (source[k].real * turn[k].imag - source[k].imag * turn[k].real)
+    paired = min(size - n + 1, half)
+    for k in range(min(n, paired)):
+        target[k] = scale * (source[k].real * cos[k] + source[k].imag * sin[k])
+    for k in range(paired, half):
+        re, im = scale * source[k].real, scale * source[k].imag
+        target[size - k], target[k] = re * sin[k] - im * cos[k], re * cos[k] + im * sin[k]
+    if n > half:
+        target[half] = scale * source[half].real * cos[half]
     target[0] *= 0.5

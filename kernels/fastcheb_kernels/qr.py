@@ -19,14 +19,14 @@ column in time and O(w + m) in memory; a solve costs O(w + m).
 import math
 from functools import cache
 
-from .compile import Array, Kernel, helper, kernel
+from .compile import Array, Kernel, helper, kernel, variant
 from .simd import (
     LANES,
     axpy,
-    binade,
     flat,
     flush,
     from_bits,
+    inverse_binade,
     load,
     magnitude,
     reciprocal,
@@ -36,7 +36,7 @@ from .simd import (
     zeros,
 )
 
-_FLUSH_PERIOD = 16
+FLUSH_PERIOD = 16
 _PANEL = 4 * LANES
 
 
@@ -44,13 +44,16 @@ _PANEL = 4 * LANES
 def row_scales(band: Array, scales: Array) -> None:
     """Set `scales` to the powers of two that bring the largest entry of each row near 1."""
     p, s, stride = flat(band), flat(scales), band.shape[1]
+    last = band.shape[0] - 1
     for i in range(scales.size):
-        s[i] = 0.0
-    for d in range(band.shape[0]):
+        s[i] = magnitude(p[last * stride + i])
+    for d in range(0, last, 2):
+        at = d * stride
         for i in range(scales.size):
-            s[i] = from_bits(max(to_bits(s[i]), to_bits(magnitude(p[d * stride + i]))))
+            larger = max(to_bits(magnitude(p[at + i])), to_bits(magnitude(p[at + stride + i])))
+            s[i] = from_bits(max(to_bits(s[i]), larger))
     for i in range(scales.size):
-        s[i] = 1.0 / binade(s[i] if s[i] > 1e-300 else 1.0)
+        s[i] = inverse_binade(s[i] if s[i] > 1e-300 else 1.0)
 
 
 @helper
@@ -172,14 +175,12 @@ def factor_kernel(known_lower: int = 0, known_width: int = 0, known_rank: int = 
                     entry += win[i + width + q] * b[q * columns + column + width]
                 win[i + slot] = entry
             slot = slot + 1 if slot + 1 < width else 0
-            if row % _FLUSH_PERIOD == 0:
+            if row % FLUSH_PERIOD == 0:
                 for i in range(stride, last, LANES):
                     store(win, i, flush(load(win, i)))
         return singular
 
-    # Cached kernels of one name can clash when they are loaded together.
-    factor.__qualname__ = f"factor_{known_lower}_{known_width}_{known_rank}"
-    return kernel(factor)
+    return variant(factor, known_lower, known_width, known_rank)
 
 
 @kernel
@@ -192,7 +193,7 @@ def apply_reflectors(reflectors: Array, scales: Array, first: int, rows: int, y:
         if row >= lower:
             at = step * (lower + 1)
             _reflect(v, at, lower, target, (row - lower) * LANES, v[at])
-            if row % _FLUSH_PERIOD == 0:
+            if row % FLUSH_PERIOD == 0:
                 for i in range((row - lower) * LANES, (row + 1) * LANES, LANES):
                     store(target, i, flush(load(target, i)))
 
@@ -211,38 +212,53 @@ def apply_reflectors_adjoint(
         store(target, row * LANES, flush(times(s[step], load(target, row * LANES))))
 
 
-@kernel
-def back_substitute(
-    triangle: Array, dense: Array, column: int, rows: int, sums: Array, y: Array
-) -> None:
-    """Solve `rows` rows of R x = y in place, from row `column` on. The blocks come last to first.
+@cache
+def back_kernel(known_width: int = 0, known_rank: int = 0) -> Kernel:
+    """Return the kernel for any shape or, a third faster if it is narrow, for a known one."""
 
-    `y` has w rows of zeros past the unknowns. `sums`, of m rows and zero at the start, carries the
-    dense rows times the unknowns that lie beyond the band.
-    """
-    r, b, far, x = flat(triangle), flat(dense), flat(sums), flat(y)
-    rank, columns = dense.shape
-    width = triangle.shape[1] - rank
-    newest = load(x, max(column + rows, 0) * LANES)
-    for step in range(rows - 1, max(0, -column) - 1, -1):
-        j, at = column + step, step * (width + rank)
-        leaving, total = load(x, (j + width) * LANES), times(-1.0, load(x, j * LANES))
-        for q in range(rank):
-            running = axpy(b[q * columns + j + width], leaving, load(far, q * LANES))
-            store(far, q * LANES, running)
-            total = axpy(r[at + width + q], running, total)
-        for c in range(width - 1, 1, -1):
-            total = axpy(r[at + c], load(x, (j + c) * LANES), total)
-        # Only this waits for the row before, and takes it from a register.
-        newest = times(-r[at], axpy(r[at + 1], newest, total) if width > 1 else total)
-        store(x, j * LANES, newest)
+    def back_substitute(
+        triangle: Array, dense: Array, column: int, rows: int, sums: Array, y: Array
+    ) -> None:
+        """Solve `rows` rows of R x = y in place, from row `column` on, the last block first.
+
+        `y` has w rows of zeros past the unknowns. `sums`, of m rows and zero at the start, carries
+        the dense rows times the unknowns that lie beyond the band.
+        """
+        r, b, far, x = flat(triangle), flat(dense), flat(sums), flat(y)
+        rank, columns = dense.shape
+        width = triangle.shape[1] - rank
+        if known_width:
+            width, rank = known_width, known_rank
+        # What a row waits for stays in registers: the last two unknowns, and the first sum.
+        end = max(column + rows, 0) * LANES
+        newest, second = load(x, end), load(x, end + LANES) if width > 2 else zeros(x)
+        first = load(far, 0) if rank else zeros(x)
+        for step in range(rows - 1, max(0, -column) - 1, -1):
+            j, at = column + step, step * (width + rank)
+            leaving, total = load(x, (j + width) * LANES), times(-1.0, load(x, j * LANES))
+            for c in range(width - 1, 2, -1):
+                total = axpy(r[at + c], load(x, (j + c) * LANES), total)
+            for q in range(1, rank):
+                running = axpy(b[q * columns + j + width], leaving, load(far, q * LANES))
+                store(far, q * LANES, running)
+                total = axpy(r[at + width + q], running, total)
+            if rank:
+                first = axpy(b[j + width], leaving, first)
+                total = axpy(r[at + width], first, total)
+            total = times(-r[at], axpy(r[at + 2], second, total) if width > 2 else total)
+            second, newest = newest, axpy(-r[at] * r[at + 1], newest, total) if width > 1 else total
+            store(x, j * LANES, newest)
+        if rank:
+            store(far, 0, first)
+
+    return variant(back_substitute, known_width, known_rank)
 
 
 @kernel
 def forward_substitute(
     triangle: Array, dense: Array, column: int, rows: int, sums: Array, y: Array
 ) -> None:
-    """Apply the adjoint of `back_substitute`. The blocks come first to last."""
+    """Apply the adjoint of `back_kernel`. The blocks come first to last."""
     r, b, far, x = flat(triangle), flat(dense), flat(sums), flat(y)
     rank, columns = dense.shape
     width = triangle.shape[1] - rank

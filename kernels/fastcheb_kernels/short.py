@@ -11,7 +11,8 @@ from .compile import Array, allocating, helper
 from .decay import last_significant, norms
 from .simd import LANES, binade
 
-_factor, _window_stride = qr.factor_kernel(), helper(qr.window_stride)
+_factor, _back_substitute = qr.factor_kernel(), qr.back_kernel()
+_window_stride = helper(qr.window_stride)
 
 
 @allocating
@@ -72,7 +73,7 @@ def solve(
         return 0, 0.0, 0.0
     rows = n + lower
     lanes.fill(b[:0], b[:0], n, n + width, z)
-    qr.back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), z)
+    _back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), z)
 
     rounding, weights, noise, level = shakes
     lanes.fill(b, probe, zero, n + width, change)
@@ -84,6 +85,6 @@ def solve(
     )
     qr.apply_reflectors(reflectors, scales, zero, rows, change)
     lanes.fill(b[:0], b[:0], n, n + width, change)
-    qr.back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), change)
+    _back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), change)
     main, gain, correction, unrest = lanes.unpack(z[:n], change[:n], out)
     return n, unit, correction / max(main, 1e-300) + unrest / gain

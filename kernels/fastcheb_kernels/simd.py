@@ -13,6 +13,7 @@ from numba.extending import intrinsic, models, register_model
 from .compile import helper
 
 LANES = 4
+TINY = 1e-150
 
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(32)
@@ -149,10 +150,10 @@ def absolute(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def flush(_: Any, vector: Any) -> Any:
-    """Zero what is under 1e-150, before it or its square decays into slow denormals."""
+    """Zero what is under `TINY`, before it or its square decays into slow denormals."""
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        limit = vector.llvm([1e-150] * vector.llvm.count)
+        limit = vector.llvm([TINY] * vector.llvm.count)
         tiny = builder.fcmp_ordered("<", _fabs(builder, args[0]), limit)
         return builder.select(tiny, vector.llvm(None), args[0])
 
@@ -210,6 +211,12 @@ def from_bits(_: Any, bits: Any) -> Any:
 def binade(number: float) -> float:
     """Return the largest power of two that is at most a positive, normal `number`."""
     return from_bits(to_bits(number) & (0x7FF << 52))
+
+
+@helper
+def inverse_binade(number: float) -> float:
+    """Return 1 / `binade` of a positive, normal number, without a division."""
+    return from_bits(max((2046 << 52) - to_bits(binade(number)), 1 << 52))
 
 
 @intrinsic
