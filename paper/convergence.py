@@ -39,7 +39,14 @@ def _bicgstab(A: LinearOperator) -> tuple[np.ndarray, float]:
         products += 1
         return A @ v
 
-    v, info = bicgstab(LinearOperator(A.shape, matvec, dtype=A.dtype), A.rhs, rtol=1e-14)
-    if info != 0:
-        raise RuntimeError(f"Bi-CGSTAB did not converge for {A.method} at n = {A.shape[0]}")
-    return v, products / 2
+    counted, v = LinearOperator(A.shape, matvec, dtype=A.dtype), np.zeros(A.shape[0])
+    goal = 1e-14 * np.linalg.norm(A.rhs)
+    # On US it may break down, by the luck of rounding, and then goes on from the residual. That is
+    # scaled to norm 1, because SciPy's test for breakdown is absolute.
+    for _ in range(10):
+        size = np.linalg.norm(residual := A.rhs - A @ v)
+        step, info = bicgstab(counted, residual / size, rtol=goal / size)
+        v += size * step
+        if info == 0:
+            return v, products / 2
+    raise RuntimeError(f"Bi-CGSTAB did not converge for {A.method} at n = {A.shape[0]}")
