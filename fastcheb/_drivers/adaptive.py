@@ -139,7 +139,10 @@ def reduce(
     for index in range(limit + lower):
         start, stop = stop, qr.block_end(index, wanted)
         if len(y) < stop + qr.width:
-            y, old = np.empty((min(8 * stop, 2 * stop + 2**14) + qr.width, LANES), b.dtype), y
+            # Rows that are never touched cost no time, while each move costs fresh pages.
+            likely = min(int(min(equation.stiffness, limit)), 64 * stop)
+            room = max(min(8 * stop, 2 * stop + 2**14), likely if stop > 2**14 else 0)
+            y, old = np.empty((room + qr.width, LANES), b.dtype), y
             y[:start] = old[:start]
             del old
         lanes.fill(b, probe, start, stop, y)

@@ -21,7 +21,7 @@ from .errors import SingularMatrixError
 _BLOCK_ENTRIES = 2**16
 _LARGE_BLOCK_ENTRIES = 2**17
 # Measured. A narrow band gets kernels of its own once it is long enough to repay the compilation.
-_LONG, _WIDE = 2048, 96
+_LONG, _VERY_LONG, _WIDE = 2048, 2**16, 96
 
 
 class AlmostBanded(Protocol):
@@ -97,7 +97,7 @@ def _kernels(lower: int, upper: int, rank: int, real: bool, long: bool) -> _Kern
 class _Block(NamedTuple):
     start: int
     stop: int
-    band: Array
+    band: Array | None  # None if it is built again when it is needed
     scales: Array
     reflectors: Array
     triangle: Array
@@ -148,15 +148,19 @@ class AlmostBandedQR:
                 "fewer terms, breakpoints or a Krylov solver"
             )
 
+    def _band(self, start: int, stop: int) -> Array:
+        band = self.matrix.rows(start, stop)
+        if self.size is not None:
+            band[:, max(0, self.size - start) :] = 0
+        return band
+
     def grow(self, wanted: int) -> None:
         """Take in one more block of rows, of those that `wanted` columns in all would need."""
         matrix, start = self.matrix, self.rows
         entries = min(max(_BLOCK_ENTRIES, start * self.width // 8), _LARGE_BLOCK_ENTRIES)
         count = min(wanted + matrix.lower - start, max(entries // self.width, 96, matrix.lower))
         self._require_memory(start + count - matrix.lower)
-        band = matrix.rows(start, start + count)
-        if self.size is not None:
-            band[:, max(0, self.size - start) :] = 0
+        band = self._band(start, start + count)
         scales = np.empty(count)
         qr.row_scales(band, scales)
         if start < matrix.rank:
@@ -168,7 +172,10 @@ class AlmostBandedQR:
         window = self._window.copy()  # so that an interruption leaves the factors whole
         if kernels.factor(band, self._dense, scales, start, window, reflectors, triangle) >= 0:
             raise SingularMatrixError
-        block = _Block(start, start + count, self._arena.keep(band), scales, reflectors, triangle)
+        # Fresh memory is slower than building a narrow band again.
+        rebuild = start > _VERY_LONG and matrix.lower <= narrow.MOST_LOWER
+        kept = None if rebuild else self._arena.keep(band)
+        block = _Block(start, start + count, kept, scales, reflectors, triangle)
         self._blocks, self._window, self.rows = [*self._blocks, block], window, block.stop
 
     def grow_to(self, columns: int) -> None:
@@ -242,4 +249,5 @@ class AlmostBandedQR:
         """Turn a workspace's banded rows into residuals of `x`, with rounding from `noise`."""
         lower = self.matrix.lower
         for block, count in self._spans(len(y) - self.width + lower):
-            residual.band_residual(block.band, lower, block.start, count, x, noise, y)
+            band = self._band(block.start, block.stop) if block.band is None else block.band
+            residual.band_residual(band, lower, block.start, count, x, noise, y)

@@ -78,7 +78,7 @@ class Banded(ABC):
     def dense(self, columns: int) -> Array:
         dense = self._dense
         if dense.shape[1] < columns:
-            columns = max(columns, min(8 * dense.shape[1], dense.shape[1] * 3 // 2 + 2**14), 160)
+            columns = max(columns, min(8 * dense.shape[1], 2 * dense.shape[1] + 2**14), 160)
             self._dense = dense = self.form_rows(self.forms, columns)
         return dense
 
