@@ -1,6 +1,7 @@
 """Draw time against n and error against time, with the peers that are installed."""
 
 import argparse
+import logging
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -68,17 +69,20 @@ def _save(figure, path):
 def main(folder):
     """Write both plots into `folder`."""
     use_one_thread()
+    logging.disable(logging.INFO)  # Dedalus reports every solve
     figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
     time_against_size(ax)
     _save(figure, folder / "time-against-n.png")
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained", sharey=True)
+    figure, (left, right) = plt.subplots(
+        1, 2, figsize=(9, 4), layout="constrained", sharex=True, sharey=True
+    )
     settings = (1e-2, 10), (1e-4, 30), (1e-6, 100), (1e-8, 300), (1e-10, 1000)
     peers = {"solve_bvp": [partial(scipy.forty_terms, *setting) for setting in settings]}
     if find_spec("shenfun"):
         peers["shenfun"] = [partial(shenfun.forty_terms, n) for n in (16, 24, 32, 44)]
     error_against_time(left, problems.FORTY_TERMS, "The 40-term problem", peers)
-    peers = {"DOP853": [partial(scipy.example2, tol) for tol in (1e-5, 1e-7, 1e-9, 1e-11, 1e-13)]}
+    peers = {"DOP853": [partial(scipy.example2, tol) for tol in np.geomspace(1e-3, 1e-13, 6)]}
     error_against_time(right, problems.EXAMPLE2, "Example 2", peers)
     _save(figure, folder / "error-against-time.png")
 
