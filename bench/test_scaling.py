@@ -56,15 +56,19 @@ def test_ten_times_the_pieces(timed, versus):
 
 
 @pytest.mark.unchecked
-def test_two_threads(timed, versus):
+@pytest.mark.parametrize("solves", [2, 8])
+def test_two_threads(timed, versus, solves):
     problem = problems.airy(1e-12)
     with ThreadPoolExecutor(2) as pool:
 
         def together():
-            return [job.result() for job in [pool.submit(problem.solve) for _ in range(2)]]
+            return [job.result() for job in [pool.submit(problem.solve) for _ in range(solves)]]
+
+        def alone():
+            return [problem.solve() for _ in range(solves)]
 
         assert max(map(problem.error, timed(together))) < 1e-11
-        versus("one thread", together, lambda: [problem.solve(), problem.solve()], faster=1.6)
+        versus("one thread", together, alone, faster=1.6)
 
 
 # pyFFTW imports Dask wherever it is installed, which would flatter the ratios.

@@ -12,6 +12,8 @@ import numpy as np
 from fastcheb_kernels.compile import EPS as EPS
 from fastcheb_kernels.compile import Array as Array
 
+REFERENCE = (-1, 1)  # the default domain
+
 _PLAIN = (float, int, np.float64)
 _NUMPY = (np.ndarray, np.generic)
 _DOUBLES = (np.dtype(float), np.dtype(complex))
@@ -24,9 +26,11 @@ def mismatch(name: str, expected: str, value: Any) -> str:
 
 def is_number(value: Any) -> bool:
     """Tell whether `value` is a scalar of Python or NumPy, or an array without dimensions."""
+    if type(value) in _PLAIN:
+        return True
     if isinstance(value, _NUMPY):
         return value.ndim == 0 and value.dtype.kind in "biufc"
-    return isinstance(value, (float, int, numbers.Number))
+    return isinstance(value, numbers.Number)
 
 
 def number(value: Any, name: str) -> float | complex:
@@ -54,6 +58,8 @@ def real(value: Any, name: str) -> float:
 
 def integer(value: Any, name: str, low: int, high: int) -> int:
     """Return an integer from `low` to `high`."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, bool) or not isinstance(value, (int, np.integer)):
         raise TypeError(mismatch(name, "an integer", value))
     if not low <= value <= high:
@@ -107,6 +113,8 @@ def vector(value: Any, name: str) -> Array:
 
 def breakpoints(value: Any) -> tuple[float, ...]:
     """Return a domain: its two ends, and any breakpoints between them."""
+    if value is REFERENCE:
+        return -1.0, 1.0
     if isinstance(value, (str, set, dict)) or not np.iterable(value):
         raise TypeError(mismatch("domain", "a sequence of numbers such as (a, b)", value))
     points = tuple([real(point, "each point of domain") for point in value])

@@ -48,8 +48,9 @@ class Automatic:
         options, forms, points = self._options, self._problem.forms, self._points
         if self._direct or len(points) > 2 or options.method == "cs":
             return None
-        if any([form.error for form in forms]):  # that needs the general estimate
-            return None
+        for form in forms:
+            if form.error:  # that needs the general estimate
+                return None
         share = localize(forms, points)[0]
         outcome = solve_short(self._pieces[0], share, rhs.fits[0], values, options.max_n)
         if outcome is None:

@@ -36,8 +36,10 @@ def is_gentle(equation: Equation) -> bool:
 
 def prefers_krylov(equation: Equation, rhs_length: int, n: int | None = None) -> bool:
     """Tell whether iterating is cheaper than factoring, at the size `n` or at a likely one."""
+    if equation.degree <= _NARROW * 2 // 3:
+        return False
     size = n or _terms(equation, rhs_length)
-    return equation.degree > _NARROW * 2 // 3 and krylov(equation, size) < qr(equation, size)
+    return krylov(equation, size) < qr(equation, size)
 
 
 def worth_splitting(equation: Equation, rhs_length: int) -> bool:

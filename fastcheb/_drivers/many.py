@@ -13,7 +13,7 @@ from .. import _checks as checks
 from .._errors import AccuracyWarning
 from .._problem.bvp import BVP, order_of
 from .._problem.solution import Solution
-from .options import check_options
+from .options import Options, check_options, named_options
 from .results import shortfall
 from .solve import solve_quietly
 
@@ -25,11 +25,11 @@ _IN_FLIGHT = 1024  # batches, which bounds the memory of a sweep that comes from
 _Item = tuple[Solution | Exception, str | None]
 
 
-def _solve_batch(problems: Sequence[BVP], given: dict[str, Any]) -> list[_Item]:
+def _solve_batch(problems: Sequence[BVP], given: Options) -> list[_Item]:
     items: list[_Item] = []
     for problem in problems:
         try:
-            options = check_options(order_of(problem), **given)
+            options = check_options(order_of(problem), given)
             solution = solve_quietly(problem, options)
         except Exception as error:
             items.append((error.with_traceback(None), None))  # the frames hold the factors
@@ -46,7 +46,7 @@ def _batches(problems: Iterable[BVP], total: int | None) -> Iterator[list[BVP]]:
 
 
 def _distributed(
-    executor: Executor, batches: Iterator[list[BVP]], given: dict[str, Any]
+    executor: Executor, batches: Iterator[list[BVP]], given: Options
 ) -> Iterator[list[_Item]]:
     """Yield the results in order. A batch that the executor loses yields its error instead."""
     running: deque[tuple[Future[list[_Item]], int]] = deque()
@@ -134,15 +134,16 @@ def solve_many(
                 raise TypeError(checks.mismatch(f"problems[{index}]", "a BVP", problem))
     if not (executor is None or isinstance(executor, Executor)):
         raise TypeError(checks.mismatch("executor", "a concurrent.futures.Executor", executor))
-    check_options(1, **options)
+    given = named_options(**options)
+    check_options(1, given)
     total = len(problems) if isinstance(problems, Sized) else None
     batches = _batches(problems, total)
     items: list[_Item] = []
     with _progress_bar(progress, total) as advance:
         if executor is None:
-            done: Iterator[list[_Item]] = (_solve_batch(batch, options) for batch in batches)
+            done: Iterator[list[_Item]] = (_solve_batch(batch, given) for batch in batches)
         else:
-            done = _distributed(executor, batches, options)
+            done = _distributed(executor, batches, given)
         for batch in done:
             items += batch
             advance(len(batch))

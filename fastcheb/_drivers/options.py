@@ -36,14 +36,18 @@ class Options(NamedTuple):
         return self.solver == "dense" or (self.method != "auto" and not METHODS[self.method].banded)
 
 
-_NAMES, _DEFAULTS = frozenset(Options._fields), Options()
+_DEFAULTS = Options()
 
 
-def check_options(order: int, **given: Any) -> Options:
-    """Return the options for an equation of this order."""
-    if unknown := given.keys() - _NAMES:
+def named_options(**given: Any) -> Options:
+    """Return the options that were passed on by name, not yet checked."""
+    if unknown := given.keys() - Options._fields:
         raise TypeError(checks.mismatch("each option", f"one of {Options._fields}", min(unknown)))
-    options = Options(**given)
+    return Options(**given)
+
+
+def check_options(order: int, options: Options) -> Options:
+    """Return `options` with plain numbers, if they suit an equation of this order."""
     if all(map(operator.is_, options, _DEFAULTS)):
         return options
     n, tol, method, solver, max_n, callback = options

@@ -53,8 +53,10 @@ def meets(solution: Solution, tol: float) -> bool:
     if not error < math.inf:
         return False
     # Half the 2-norm is a bound from below that mostly saves the transform.
-    least = max([decay.norms(coef)[1] for coef in coefs_of(solution)]) / 2
-    return error <= tol * least or error <= tol * _largest_value(solution)
+    for coef, _, _ in solution.u._parts():
+        if error <= tol * decay.norms(coef)[1] / 2:
+            return True
+    return error <= tol * _largest_value(solution)
 
 
 def distance(solution: Solution, reference: Solution) -> float:

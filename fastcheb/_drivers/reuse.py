@@ -53,8 +53,8 @@ class Reuse:
         if failure:
             return None
         coef = trimmed(z[:, MAIN] * b.unit, factors.order)
-        error = self._unrest * sup_norm(coef) + self._noise_gain * max(
-            f.noise, EPS * decay.norms(f.coef)[2]
-        )
+        error = self._noise_gain * max(f.noise, EPS * decay.norms(f.coef)[2])
+        rough = self._unrest * decay.norms(coef)[0]  # if this bound is small, it saves a transform
+        error += rough if rough < error else self._unrest * sup_norm(coef)
         error = _MARGIN * error + evaluation_error(coef, equation.a, equation.b, _MARGIN * error)
         return Outcome([coef], error, self._unrest)

@@ -11,7 +11,6 @@ import numpy as np
 from fastcheb_kernels import short
 
 from .._checks import EPS
-from .._linalg.almost_banded import dense_scales
 from .._methods.us import US
 from .._problem.pieces import Equation, LocalForm
 from .._series.evaluation import sup_norm
@@ -34,25 +33,24 @@ def solve_short(
         return None
     if method.growth > m:
         return None
-    b = np.concatenate([values, f.coef * equation.rhs_scale])
-    if "c" in (b.dtype.kind, method.dtype.kind):
+    ends = np.array(values)
+    if "c" in (ends.dtype.kind, f.coef.dtype.kind, method.dtype.kind):
         return None
-    dense, out = method.dense(columns + 2 * method.lower + 1), np.empty((3, columns))
+    dense, rows = method.dense(columns + 2 * method.lower + 1), np.empty(3 * columns)
     n, unit, unrest = short.solve(
         equation.coefs,
         equation.lengths,
         method.lower,
         dense,
-        dense_scales(dense, method.head),
-        b,
-        np.concatenate([PROBE_VALUES[:m], PROBE_SOURCE]),
+        method.head,
+        (ends, f.coef, equation.rhs_scale),
+        (PROBE_VALUES, PROBE_SOURCE),
         (EPS * lead, PROBE_TOL * lead, strictness(method)),
         (ROUNDING, term_weights(equation), SOURCE, f.noise * equation.rhs_scale),
-        out,
+        rows,
     )
     if not (n and unrest < _MOST_UNREST and unit < 1e290):
         return None
-    rows = out.reshape(-1)
     coef = trimmed(rows[:n], m)
     error = max(sup_norm(rows[n : 2 * n]), sup_norm(rows[2 * n : 3 * n]))
     error += evaluation_error(coef, equation.a, equation.b)

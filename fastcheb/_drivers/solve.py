@@ -13,7 +13,7 @@ from .._problem.bvp import BVP, Resolved, order_of, resolved
 from .._problem.data import to_datum
 from .._problem.solution import Progress, Solution
 from .automatic import Automatic
-from .options import Options, check_options
+from .options import Options, check_options, named_options
 from .prescribed import Prescribed
 from .results import checked
 
@@ -92,15 +92,7 @@ def solve(
     >>> print(f"{sol(1):.14f}")
     2.71828182845905
     """
-    options = check_options(
-        order_of(problem),
-        n=n,
-        tol=tol,
-        method=method,
-        solver=solver,
-        max_n=max_n,
-        callback=callback,
-    )
+    options = check_options(order_of(problem), Options(n, tol, method, solver, max_n, callback))
     return checked(solve_quietly(problem, options), options.tol, n is not None)
 
 
@@ -186,5 +178,5 @@ def factorize(problem: BVP, **options: Any) -> Factorization:
     SingularProblemError, ConvergenceError
         As `solve` would for the problem's own data.
     """
-    checked_options = check_options(order_of(problem), **options)
+    checked_options = check_options(order_of(problem), named_options(**options))
     return Factorization(resolved(problem), checked_options)

@@ -49,7 +49,11 @@ def chebyshev_rows(forms: Sequence[LocalForm], columns: int, dtype: Any = float)
 
 def highest_deriv(forms: Sequence[LocalForm]) -> int:
     """Return the order of the highest derivative that the functionals read."""
-    return max([point.deriv for form in forms for point in form.points], default=0)
+    highest = 0
+    for form in forms:
+        for point in form.points:
+            highest = point.deriv if point.deriv > highest else highest
+    return highest
 
 
 def head_width(order: int, forms: Sequence[LocalForm]) -> int:
@@ -71,7 +75,7 @@ class Banded(ABC):
         self.rank = m = equation.order
         is_complex = equation.coefs.dtype.kind == "c" or any(map(LocalForm.is_complex, forms))
         self.dtype = np.dtype(complex if is_complex else float)
-        self.lower = self.upper = max([m, *(m - k + len(a) - 1 for k, a in equation.terms.items())])
+        self.lower = self.upper = m + max([0] + [len(a) - 1 - k for k, a in equation.terms.items()])
         self.head = head_width(m, forms)
         self._dense = _NO_COLUMNS
 

@@ -52,11 +52,12 @@ def resolve_coeffs(
 
 def require_leading(datum: Datum) -> None:
     """Refuse a leading coefficient that vanishes on a whole piece."""
-    if not all([len(fit.coef) > 1 or fit.coef[0] for fit in datum.fits]):
-        raise ValueError(
-            f"{datum.name} leads the equation and must not be zero on an interval, got 0; leave "
-            "it out, and drop a constraint"
-        )
+    for coef, _ in datum.fits:
+        if len(coef) == 1 and not coef.item():
+            raise ValueError(
+                f"{datum.name} leads the equation and must not be zero on an interval, got 0; "
+                "leave it out, and drop a constraint"
+            )
 
 
 class BVP:
@@ -97,7 +98,7 @@ class BVP:
         coeffs: Mapping[int, Any],
         rhs: Any = 0,
         constraints: Iterable[Constraint] = (),
-        domain: ArrayLike = (-1, 1),
+        domain: ArrayLike = checks.REFERENCE,
     ) -> None:
         self._domain = points = checks.breakpoints(domain)
         given = check_orders(coeffs, "coeffs")

@@ -108,11 +108,12 @@ def integral(weight: Any = 1) -> Functional:
     return Functional(integrals=((weight, 1.0),))
 
 
+_ENDS = [(_value_at(LEFT, deriv), _value_at(RIGHT, deriv)) for deriv in (0, 1)]
+
+
 def _at_both_ends(deriv: int, left: complex, right: complex) -> list[Constraint]:
-    return [
-        (_value_at(LEFT, deriv), checks.number(left, "left")),
-        (_value_at(RIGHT, deriv), checks.number(right, "right")),
-    ]
+    at_left, at_right = _ENDS[deriv]
+    return [(at_left, checks.number(left, "left")), (at_right, checks.number(right, "right"))]
 
 
 def dirichlet(left: complex, right: complex) -> list[Constraint]:
@@ -159,21 +160,22 @@ def periodic(order: int) -> list[Constraint]:
     return [(_value_at(LEFT, k) - _value_at(RIGHT, k), 0.0) for k in range(count)]
 
 
-def check_constraints(constraints: Iterable[Any], order: int) -> tuple[Constraint, ...]:
+def check_constraints(constraints: Iterable[Any], order: int) -> list[Constraint]:
     """Return `order` sound (functional, value) pairs."""
     expected = "a list of (functional, value) pairs, such as [(at(0), 1)]"
     try:
         pairs = [(functional, value) for functional, value in constraints]
     except (TypeError, ValueError):
         raise TypeError(checks.mismatch("constraints", expected, constraints)) from None
-    if not all(isinstance(functional, Functional) for functional, _ in pairs):
-        raise TypeError(checks.mismatch("constraints", expected, constraints))
+    for functional, _ in pairs:
+        if not isinstance(functional, Functional):
+            raise TypeError(checks.mismatch("constraints", expected, constraints))
     if len(pairs) != order:
         raise ValueError(
             f"constraints must number {order} for an equation of order {order}, got {len(pairs)}"
             + ("" if pairs else "; pass them as constraints=[...]")
         )
-    return tuple(
+    return [
         (functional, checks.number(value, f"the value of constraints[{index}]"))
         for index, (functional, value) in enumerate(pairs)
-    )
+    ]

@@ -1,7 +1,6 @@
 """Turning the data of a problem into series."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -64,9 +63,10 @@ def to_datum(value: Any, name: str, domain: Sequence[float]) -> Datum:
             ) from None
         points = [ends[0], *(x for x in known[1:-1] if ends[0] < x < ends[1]), ends[1]]
         return Datum(name, points, [_trimmed(fit) for fit in split(known, fits, points)])
-    function, points, found = Function(value, name), [ends[0]], []
-    for a, b in pairwise(domain):
-        more_points, more_fits = resolve(function, a, b)
+    function = Function(value, name)
+    points, found = resolve(function, domain[0], domain[1])
+    for piece in range(2, len(domain)):
+        more_points, more_fits = resolve(function, domain[piece - 1], domain[piece])
         points += more_points[1:]
         found += more_fits
     return Datum(name, points, found)
@@ -78,7 +78,7 @@ def _trimmed(fit: Fit) -> Fit:
 
 def check_orders(coeffs: Any, name: str) -> dict[int, Any]:
     """Return a mapping from the order of a derivative to its coefficient, lowest order first."""
-    if not isinstance(coeffs, Mapping):
+    if not isinstance(coeffs, (dict, Mapping)):  # the abstract check is slow
         expected = "a mapping from derivative order to coefficient, such as {2: 1, 0: -1}"
         raise TypeError(checks.mismatch(name, expected, coeffs))
     if not coeffs:

@@ -11,10 +11,12 @@ from .pieces import Form, localize
 
 def require_independent(forms: Sequence[Form], points: Sequence[float]) -> None:
     """Refuse constraints of which one is a combination of the others."""
-    terms = [point[:2] for form in forms for point in form.points]
-    if len(set(terms)) == len(terms) and all(
-        len(form.points) > 0 and form.points[0].factor and not form.weights for form in forms
-    ):
+    terms, plain = [], True
+    for own, integrals, _ in forms:
+        plain = plain and bool(own and own[0].factor and not integrals)
+        for x, deriv, _, _ in own:
+            terms.append((x, deriv))
+    if plain and len(set(terms)) == len(terms):
         return
     columns = {term: index for index, term in enumerate(dict.fromkeys(terms))}
     factors = np.zeros((len(forms), len(columns)), complex)

@@ -47,6 +47,9 @@ class LocalForm(NamedTuple):
         return self.weight is not None and self.weight.dtype.kind == "c"
 
 
+_NO_SHARE = LocalForm()
+
+
 def _cancellation(points: Sequence[Point], half: float) -> float:
     """Return the rounding of terms so close together that their sum may be far smaller."""
     pairs = pairwise(sorted(points, key=lambda point: (point.deriv, point.x)))
@@ -69,7 +72,7 @@ def to_forms(constraints: Sequence[Constraint], domain: Sequence[float]) -> list
                 raise ValueError(
                     f"the point of constraints[{index}] must be in the domain [{a}, {b}], got {x}"
                 )
-            points.append(Point(min(max(x, a), b), deriv, factor))
+            points.append(Point(a if x < a else b if x > b else x, deriv, factor))
         weights, error = [], _cancellation(points, half_width(a, b)) if len(points) > 1 else 0.0
         for weight, factor in functional.integrals:
             name, known, fits = to_datum(weight, f"the weight of constraints[{index}]", domain)
@@ -82,25 +85,32 @@ def to_forms(constraints: Sequence[Constraint], domain: Sequence[float]) -> list
 
 def all_data(data: Sequence[Datum], forms: Sequence[Form]) -> list[Datum]:
     """Return `data` and the weights of the functionals."""
-    return [*data, *[weight for form in forms for weight in form.weights]]
+    found = list(data)
+    for form in forms:
+        found += form.weights
+    return found
 
 
 def all_points(data: Sequence[Datum], forms: Sequence[Form], given: Sequence[float]) -> list[float]:
     """Return the breakpoints that were given, and those that the data and weights need."""
-    return sorted({*given, *[x for datum in all_data(data, forms) for x in datum.points]})
+    points = set(given)
+    for datum in all_data(data, forms):
+        points.update(datum.points)
+    return sorted(points)
 
 
 def _local_point(x: float, deriv: int, factor: complex, a: float, b: float) -> Point:
     """Map a point of [a, b] to [-1, 1]. Its distance from a near end keeps all its digits."""
     half = half_width(a, b)
     end, gap = (-1.0, (x - a) / half) if x - a < b - x else (1.0, (x - b) / half)
-    t = end + gap if abs(gap) < NEAR_END else (x - middle(a, b)) / half
-    return Point(t, deriv, factor / half**deriv, gap - (t - end) if abs(gap) < NEAR_END else 0.0)
+    if abs(gap) < NEAR_END:
+        return Point(end + gap, deriv, factor / half**deriv, gap - (end + gap - end))
+    return Point((x - middle(a, b)) / half, deriv, factor / half**deriv)
 
 
 def localize(forms: Sequence[Form], points: Sequence[float]) -> list[list[LocalForm]]:
     """Return, for each piece between `points`, its share of each functional."""
-    shares = [[LocalForm()] * len(forms) for _ in range(len(points) - 1)]
+    shares = [[_NO_SHARE] * len(forms) for _ in range(len(points) - 1)]
     for index, form in enumerate(forms):
         for x, deriv, factor, _ in form.points:
             piece = bisect_right(points, x, 1, len(shares)) - 1
@@ -138,10 +148,11 @@ class Equation:
         for k, fit in coeffs.items():
             size, error = fit.sizes()
             if size:
-                present.append((k, fit.coef, size, error))
-                longest = max(longest, len(fit.coef))
-                largest = max(largest, math.frexp(size)[1] - k * exponent)
-                dtype = complex if fit.coef.dtype.kind == "c" else dtype
+                coef, power = fit.coef, math.frexp(size)[1] - k * exponent
+                present.append((k, coef, size, error))
+                longest = len(coef) if len(coef) > longest else longest
+                largest = power if power > largest else largest
+                dtype = complex if coef.dtype.kind == "c" else dtype
         if rhs_scale is None:
             if present and abs(largest) > 1000:
                 raise ValueError(f"the coefficients on [{a}, {b}] overflow; rescale the problem")
@@ -216,8 +227,10 @@ def equations(
     coeffs: Mapping[int, Datum], points: Sequence[float], order: int = 0
 ) -> list[Equation]:
     """Return the equation on each piece between `points`, of its own order or a higher one."""
-    fits = {k: datum.on(points) for k, datum in coeffs.items()}
     order = max(order, *coeffs)
+    if len(points) == 2:
+        return [Equation({k: a.on(points)[0] for k, a in coeffs.items()}, order, *points)]
+    fits = {k: datum.on(points) for k, datum in coeffs.items()}
     return [
         Equation({k: fit[piece] for k, fit in fits.items()}, order, a, b)
         for piece, (a, b) in enumerate(pairwise(points))

@@ -164,9 +164,8 @@ def _fit_or_cut(
                 raise _unresolved(function, reason)
         if not sampler.refine():
             raise _unresolved(function, f"it varies too fast for the limit of {len(values)} points")
-    if (end := sampler.suspect_end()) and _inspect(
-        function, sampler.values, a, b, end
-    ).kind is not _Kind.NOISE:
+    end = sampler.suspect_end
+    if end and _inspect(function, sampler.values, a, b, end).kind is not _Kind.NOISE:
         cut = a + _THIN * (b - a) if end < 0 else b - _THIN * (b - a)
         if a < cut < b:
             return [cut]

@@ -115,8 +115,9 @@ class Piecewise(Algebra):
 
 def join(coefs: Sequence[Array], points: Sequence[float]) -> Series | Piecewise:
     """Wrap one array of coefficients for each interval between `points`."""
-    pieces = [Series._adopt(*piece) for piece in zip(coefs, pairwise(points), strict=True)]
-    return pieces[0] if len(pieces) == 1 else Piecewise(pieces)
+    if len(points) == 2:
+        return Series._adopt(coefs[0], (points[0], points[1]))
+    return Piecewise([Series._adopt(*piece) for piece in zip(coefs, pairwise(points), strict=True)])
 
 
 def fits_of(function: Series | Piecewise) -> tuple[Sequence[float], list[Fit]]:

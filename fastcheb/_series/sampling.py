@@ -84,7 +84,9 @@ class Function:
             raise
         except Exception:
             return None  # written for numbers; a true fault raises again, point by point
-        if (type(result) is np.ndarray and result.ndim) or not is_number(result):
+        if type(result) is np.ndarray and result.ndim:
+            return result
+        if not is_number(result):
             return np.asarray(result)
         # One number for many points: a constant, or a reduction such as a norm.
         with suppress(Exception):
@@ -121,7 +123,8 @@ class Sampler:
     """Samples on ever finer grids, each of which contains the last.
 
     `floor` is an absolute error in the values that is good enough. While it is not `resolved`, the
-    `fit` is the whole interpolant and the height of its plateau.
+    `fit` is the whole interpolant and the height of its plateau. `suspect_end` is -1 or 1 if a
+    resolved series misses something beside that end, and else 0.
     """
 
     def __init__(
@@ -129,35 +132,29 @@ class Sampler:
     ) -> None:
         self._function, self._a, self._b, self._floor = function, a, b, floor
         points = _FIRST_POINTS if size == FIRST_GRID else _with_probes(size)
-        x = to_domain(points, a, b)
-        if a != -1 or b != 1:  # a jump that is meant to be at an end may be a few doubles off
+        x, self._jitter = points, 1.0
+        if a != -1 or b != 1:
+            x, self._jitter = to_domain(points, a, b), jitter(a, b)
+            # A jump that is meant to be at an end may be a few doubles off.
             margin = min(16 * EPS * max(-a, b), (b - a) / 4)
             x[-2], x[-1] = max(x[-2], a + margin), min(x[-1], b - margin)
         sampled = function.unchecked(x)
-        function.finite(x, sampled[:-2])  # beside an end, 0/0 is likely harmless
         self._assess(sampled[:size], points[:size], sampled[size:])
+        if not self.resolved:
+            function.finite(x, sampled[:-2])  # beside an end, 0/0 is likely harmless
 
     def _assess(self, values: Array, points: Array, probed: Array) -> None:
-        coef, coarseness = transforms.to_coefficients(values), jitter(self._a, self._b)
-        keep, noise = resolution.assess(
-            coef, values, points, probed, self._function.eps, coarseness, self._floor
+        coef = transforms.to_coefficients(values)
+        keep, noise, self.suspect_end = resolution.assess(
+            coef, values, points, probed, self._function.eps, self._jitter, self._floor
         )
         if keep:
             coef = coef[:keep].copy()
             if keep <= _POLISHED_TERMS:
                 work = np.empty((keep + 1, len(values)))
                 resolution.polish(coef, values.copy(), points, noise, work)
-        self.values, self._probed, self.fit, self.resolved = (
-            values,
-            probed,
-            Fit(coef, noise),
-            keep > 0,
-        )
-
-    def suspect_end(self) -> int:
-        """Return -1 or 1 if a resolved series misses something beside that end, and else 0."""
-        coef, noise = self.fit
-        return resolution.suspect_end(coef, self._probed[-2:], noise, jitter(self._a, self._b))
+        self.values, self._probed = values, probed
+        self.fit, self.resolved = Fit(coef, noise), keep > 0
 
     def refine(self) -> bool:
         """Triple the grid, and tell whether the limit allowed that."""

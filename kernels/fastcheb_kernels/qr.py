@@ -131,8 +131,13 @@ def factor_kernel(known_lower: int = 0, known_width: int = 0, known_rank: int = 
             else:
                 gain, pivot = reciprocal(beta * head - squares), 1.0 / beta
 
+            reach = stride
+            if column < 0:  # nothing is eliminated yet, so the rows that are in only move up
+                reach = 0
+                for i in range(-column * stride, last, LANES):
+                    store(win, i, load(win, i + stride))
             # Four independent sums at a time hide the latency of a wide band's long dot products.
-            panels = stride - stride % _PANEL
+            panels = reach - reach % _PANEL
             for c in range(0, panels, _PANEL):
                 c1, c2, c3 = c + LANES, c + 2 * LANES, c + 3 * LANES
                 d0 = d1 = d2 = d3 = zeros(win)
@@ -149,7 +154,7 @@ def factor_kernel(known_lower: int = 0, known_width: int = 0, known_rank: int = 
                     store(win, new + c1, axpy(weight, d1, load(win, new + stride + c1)))
                     store(win, new + c2, axpy(weight, d2, load(win, new + stride + c2)))
                     store(win, new + c3, axpy(weight, d3, load(win, new + stride + c3)))
-            for c in range(panels, stride, LANES):
+            for c in range(panels, reach, LANES):
                 top, dot = load(win, stride + c), zeros(win)
                 for i in range(1, lower + 1):
                     dot = axpy(v[at + i].conjugate(), load(win, (i + 1) * stride + c), dot)

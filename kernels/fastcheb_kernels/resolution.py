@@ -55,7 +55,7 @@ def _misfit(coef: Array, probed: Array) -> float:
 
 
 @reduction
-def suspect_end(coef: Array, probed: Array, noise: float, jitter: float) -> int:
+def _suspect_end(coef: Array, probed: Array, noise: float, jitter: float) -> int:
     """Return -1 or 1 if the series misses the function's finite value beside that end, else 0."""
     c = flat(coef)
     even = odd = 0.0 * c[0]
@@ -67,9 +67,9 @@ def suspect_end(coef: Array, probed: Array, noise: float, jitter: float) -> int:
         size += magnitude(c[k])
         steepness += magnitude(c[k]) * fall * (fall + 64.0 * EPS * jitter / END_GAP)
     allowed = _END_MISFIT * size + steepness + 100.0 * noise * coef.size
-    if allowed < magnitude(even - odd - probed[0]) < math.inf:
+    if allowed < magnitude(even - odd - probed[-2]) < math.inf:
         return -1
-    return 1 if allowed < magnitude(even + odd - probed[1]) < math.inf else 0
+    return 1 if allowed < magnitude(even + odd - probed[-1]) < math.inf else 0
 
 
 @kernel
@@ -81,13 +81,16 @@ def assess(
     eps: float,
     jitter: float,
     floor: float,
-) -> tuple[int, float]:
+) -> tuple[int, float, int]:
     """Return what `chop` does if the samples resolve the function, and else 0 and the plateau.
 
+    The third result is -1 or 1 if a resolved series misses something beside that end, and else 0.
     The values have the relative error `eps`, and the points `jitter` times as much. The plateau is
-    given as an error in the values.
+    given as an error in the values. NaN or inf, other than beside an end, is never resolved.
     """
     size, peak = coef.size, norms(values)[2]
+    if not peak < math.inf:
+        return 0, math.inf, 0
     plateau = 2.0 * norms(coef[size - size // 8 :])[1]
     allowed = max(_ROUNDING_MARGIN * eps * peak, floor)
     if allowed < plateau < _MOST_ROUNDING * peak:
@@ -97,8 +100,8 @@ def assess(
     if plateau <= allowed and (is_flat or plateau <= max(EPS / 4.0 * peak, floor)):
         keep, noise = chop(coef, peak, floor)
         if _misfit(coef[:keep], probed) <= 50.0 * max(allowed, noise * math.sqrt(keep)):
-            return keep, noise
-    return 0, plateau
+            return keep, noise, _suspect_end(coef[:keep], probed, noise, jitter)
+    return 0, plateau, 0
 
 
 @reduction

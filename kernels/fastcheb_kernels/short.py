@@ -15,30 +15,39 @@ _factor, _back_substitute = qr.factor_kernel(), qr.back_kernel()
 _window_stride = helper(qr.window_stride)
 
 
+@helper
+def _stack(values: Array, f: Array, scale: float, out: Array) -> None:
+    order = out.size - f.size
+    for k in range(order):
+        out[k] = values[k]
+    for j in range(f.size):
+        out[order + j] = scale * f[j]
+
+
 @allocating
 def solve(
     coefs: Array,
     lengths: Array,
     lower: int,
     dense: Array,
-    dense_scales: Array,
-    b: Array,
-    probe: Array,
+    head: int,
+    data: tuple[Array, Array, float],
+    generic: tuple[Array, Array],
     tols: tuple[float, float, int],
     shakes: tuple[Array, Array, Array, float],
     out: Array,
 ) -> tuple[int, float, float]:
-    """Solve, refine and perturb, with as many unknowns as `out` has columns at most.
+    """Solve, refine and perturb, with as many unknowns as a third of `out` at most.
 
-    `b` and `probe` hold the constraints' values over Chebyshev coefficients, and are spoilt. `tols`
-    say what is negligible in each, per unit of the leading term's entry, and give the
-    probe's growth for `last_significant`. `shakes` are the noise of
+    `data` are the constraints' values, the right-hand side and its scale, and `generic` the first
+    two of these for the probe. `tols` say what is negligible in each, per unit of the leading
+    term's entry, and give the probe's growth for `last_significant`. `shakes` are the noise of
     `band_residual`, and the weights, noise and level of `add_derivatives`.
 
     Return n, or 0 if it does not settle, then the unit of the result, and the largest relative
     correction. The first 3n entries of `out` are as `lanes.unpack` leaves them.
     """
-    order, columns, width = lengths.size - 1, out.shape[1], 2 * lower + 1
+    order, columns, width = lengths.size - 1, out.size // 3, 2 * lower + 1
     rows, zero, step = columns + lower, np.intp(0), np.intp(LANES)  # literals would compile anew
     pitch = (rows + 2 * order) | 1
     band = np.zeros((width, pitch))
@@ -46,9 +55,16 @@ def solve(
     bands.us_rows(coefs, lengths, -order, lower - order, np.empty((order, pitch)), work, band)
     scales = np.empty(rows)
     qr.row_scales(band, scales)
+    heads = np.empty((head, order))
+    for j in range(head):
+        for k in range(order):
+            heads[j, k] = dense[k, j]
+    qr.row_scales(heads, scales[:order])
+    b, probe = np.empty(order + data[1].size), np.empty(order + generic[1].size)
+    _stack(data[0], data[1], data[2], b)
+    _stack(generic[0], generic[1], 1.0, probe)
     size = 1e-300
     for k in range(order):
-        scales[k] = dense_scales[k]
         probe[k] /= scales[k]
         size = max(size, abs(b[k]) * scales[k])
         ultraspherical.convert(k, b[order:])

@@ -159,6 +159,13 @@ def test_without_the_optional_packages_and_without_printing():
     assert run_python(code) == ""
 
 
+@pytest.mark.parametrize("before", ["pass", "gc.disable()", "gc.freeze()"])
+def test_the_import_leaves_the_garbage_collector_as_it_was(before):
+    state = "print(gc.isenabled(), gc.get_freeze_count() > 1000)"
+    printed = run_python(f"import gc; {before}; {state}; import fastcheb; {state}").split()
+    assert printed[:2] == printed[2:] != []
+
+
 def read_only(values):
     array = np.array(values, float)
     array.flags.writeable = False

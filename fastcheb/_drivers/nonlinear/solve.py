@@ -19,7 +19,7 @@ from ..._problem.pieces import Form, all_points, localize, to_forms
 from ..._problem.solution import Progress, Solution
 from ..._series import operators
 from ..._series.sampling import Fit
-from ..options import check_options
+from ..options import Options, check_options
 from ..results import checked
 from .newton import CallbackError
 from .pointwise import NotFiniteError
@@ -128,7 +128,7 @@ def solve_nonlinear(
     if not callable(equation):
         raise TypeError(checks.mismatch("equation", "callable", equation))
     order, given = checks.integer(order, "order", 1, MAX_ORDER), checks.breakpoints(domain)
-    options = check_options(order, tol=tol, max_n=max_n, callback=callback)
+    options = check_options(order, Options(tol=tol, max_n=max_n, callback=callback))
     max_iterations = checks.integer(max_iterations, "max_iterations", 1, MAX_NEWTON_STEPS)
     pairs = check_constraints(constraints, order)
     forms, values = to_forms(pairs, given), [value for _, value in pairs]
