@@ -16,7 +16,7 @@ from .._checks import Array
 from .._linalg import krylov
 from .._linalg.almost_banded import dense_scales, to_array
 from .._methods.banded import head_width
-from .._methods.cs import CS, constraint_rows, derivatives
+from .._methods.cs import CS, AliasedCS, constraint_rows, derivatives
 from .._methods.systems import Truncation, apply_rows, eliminated
 from .._problem.pieces import Equation, LocalForm
 from .._problem.solution import Solution
@@ -74,7 +74,7 @@ class Iterative:
         self._domain, self._options = (equation.a, equation.b), options
         self._solver = "bicgstab" if options.solver == "auto" else options.solver
         forms, self._scales = balanced(forms)
-        self._method = CS(equation.monic(), forms)
+        self._method = AliasedCS(equation.monic(), forms)
         self._inverse_norm = _inverse_norm(self._method.equation, forms)
 
     def solve(self, f: Fit, values: Sequence[complex], errors: Sequence[float]) -> Solution | None:

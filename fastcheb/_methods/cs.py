@@ -58,11 +58,12 @@ def constraint_rows(forms: Sequence[LocalForm], order: int, columns: int, dtype:
 
 
 class _Product:
-    def __init__(self, equation: Equation, n: int) -> None:
+    def __init__(self, equation: Equation, n: int, aliased: bool) -> None:
         self._order, self._n = equation.order, n
         self._rows = rows = n - equation.order
         self._terms = {
-            k: operators.Multiplication(a, rows, n - k) for k, a in equation.terms.items()
+            k: operators.Multiplication(a, rows, n - k, aliased=aliased)
+            for k, a in equation.terms.items()
         }
 
     def apply(self, z: Array) -> Array:
@@ -81,6 +82,7 @@ class CS(Banded):
     """The operator [B J_0; Σ_k M0[a_k] J_k], where J_k maps the unknowns to u⁽ᵏ⁾."""
 
     growth = form_growth = 0
+    aliased = False
 
     def form_rows(self, forms: Sequence[LocalForm], columns: int) -> Array:
         return constraint_rows(forms, self.rank, columns, self.dtype)
@@ -108,10 +110,19 @@ class CS(Banded):
                 out[: len(derivative), lane] += weights[k, lane] * derivative
 
     def product(self, n: int) -> _Product:
-        return _Product(self.equation, n)
+        return _Product(self.equation, n, self.aliased)
 
     def apply_exactly(self, z: Array) -> Array:
         """Return all the equation's rows that these unknowns reach."""
         chain = derivatives(z, self.rank)
         products = [operators.multiply(a, chain[k]) for k, a in self.equation.terms.items()]
         return reduce(operators.add, products)
+
+
+class AliasedCS(CS):
+    """CS with a cheaper matrix-free form, for a solver that checks its result by `apply_exactly`.
+
+    It differs by the terms of each product past n, which are negligible once n is large enough.
+    """
+
+    aliased = True

@@ -31,21 +31,26 @@ def add(first: Array, second: Array) -> Array:
 
 
 class Multiplication:
-    """The leading block of M0[a] of a given shape, or a smaller one. Threads may share it."""
+    """The leading block of M0[a] of a given shape, or a smaller one. Threads may share it.
 
-    def __init__(self, a: Array, rows: int, columns: int) -> None:
+    If `aliased`, it takes a coarser grid, and terms of a product past the block may fold into it.
+    """
+
+    def __init__(self, a: Array, rows: int, columns: int, *, aliased: bool = False) -> None:
         self._a = a[: rows + columns - 1]  # later terms reach no entry of the block
         self._rows = rows
         self._values: Array | None = None
         if len(self._a) * rows > _DIRECT_WORK and np.count_nonzero(self._a) > _DIRECT_TERMS:
             # On N points T_(2N-k) aliases to T_k, so the block is exact from this N on.
-            size = max((rows + columns + len(self._a) - 1) // 2, rows, columns, len(self._a))
-            size = transforms.fast_size(size)
+            exact = 0 if aliased else (rows + columns + len(self._a) - 1) // 2
+            size = transforms.fast_size(max(exact, rows, columns, len(self._a)))
             self._values = transforms.to_values(self._a, size)
 
     def apply(self, v: Array, rows: int = 0) -> Array:
         """Return the first `rows` terms of the product with `v`, by default the block's."""
         values, rows = self._values, rows or self._rows
+        if len(self._a) == 1 and rows <= len(v):
+            return self._a[0] * v[:rows]
         if values is None:
             out = np.empty(rows, np.result_type(self._a, v))
             product.banded_product(self._a, v, out)

@@ -42,6 +42,14 @@ def test_no_degree_aliases_into_the_block(n):
         assert_close(operators.Multiplication(a, n, n).apply(v, n), M0(a, n) @ v)
 
 
+@pytest.mark.parametrize("n", [96, 127, 128])
+def test_an_aliased_block_is_off_by_no_more_than_the_terms_past_it(n):
+    a, v = random(n) * 0.85 ** np.arange(n), random(n, float, 1) * 0.85 ** np.arange(n)
+    exact = cheb.chebmul(a, v)
+    error = operators.Multiplication(a, n, n, aliased=True).apply(v) - exact[:n]
+    assert np.abs(error).sum() < np.abs(exact[n:]).sum() < 1e-4
+
+
 @pytest.mark.parametrize("degree", [1, 500, 1023, 1024, 2500, 4000])
 def test_a_long_sparse_factor(degree):
     a, v = np.zeros(degree + 1), random(2503)
