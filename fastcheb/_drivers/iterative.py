@@ -12,7 +12,7 @@ import numpy as np
 
 from fastcheb_kernels import decay
 
-from .._checks import Array
+from .._checks import EPS, Array
 from .._linalg import krylov
 from .._linalg.almost_banded import dense_scales, to_array
 from .._methods.banded import head_width
@@ -76,6 +76,19 @@ class Iterative:
         forms, self._scales = balanced(forms)
         self._method = AliasedCS(equation.monic(), forms)
         self._inverse_norm = _inverse_norm(self._method.equation, forms)
+        self._block: Truncation | None = None
+
+    def _truncation(self, size: int) -> Truncation:
+        if self._block is None or self._block.size != size:
+            self._block = Truncation(self._method, size)
+        return self._block
+
+    def _applied(self, z: Array, scale: float) -> Array:
+        """Apply the infinite system to `z`, whose norm is `scale`, exactly but for rounding."""
+        method = self._method
+        if method.spill(z) < EPS / 2 * scale:
+            return self._truncation(len(z)).apply(z)
+        return np.concatenate([apply_rows(method.dense(len(z)), z), method.apply_exactly(z)])
 
     def solve(self, f: Fit, values: Sequence[complex], errors: Sequence[float]) -> Solution | None:
         """Solve, or return None if another solver must. `errors` are those of the functionals."""
@@ -93,7 +106,7 @@ class Iterative:
         for _ in range(_ROUNDS):
             if n > options.max_n:
                 return None
-            system = eliminated(lambda size: Truncation(method, size), n - m, m)
+            system = eliminated(self._truncation, n - m, m)
             # The system takes data as the user gives them, which is before `rhs_scale`.
             rhs = system.rhs(residual[m:] / equation.rhs_scale, residual[:m])
             if iterations == 0:
@@ -105,9 +118,9 @@ class Iterative:
                 operators.add(z, system.unknowns(step, residual[:m])),
                 iterations + count,
             )
-            applied = np.concatenate([apply_rows(method.dense(len(z)), z), method.apply_exactly(z)])
-            residual = operators.add(b, -applied)
-            size, scale = krylov.norm(residual), krylov.norm(z)
+            scale = krylov.norm(z)
+            residual = operators.add(b, -self._applied(z, scale))
+            size = krylov.norm(residual)
             options.report(self._solver, len(z), iterations, size / (scale or 1))
             if not size < last:
                 return None

@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from fastcheb_kernels import bands
+from fastcheb_kernels import bands, product
 
 from .._checks import Array
 from .._problem.constraints import Point
@@ -120,9 +120,11 @@ class CS(Banded):
 
 
 class AliasedCS(CS):
-    """CS with a cheaper matrix-free form, for a solver that checks its result by `apply_exactly`.
-
-    It differs by the terms of each product past n, which are negligible once n is large enough.
-    """
+    """CS with a cheaper matrix-free form, into which the rows past its last one may fold."""
 
     aliased = True
+
+    def spill(self, z: Array) -> float:
+        """Return a bound on the sum of those rows for these unknowns, in O(n)."""
+        chain, rows = derivatives(z, self.rank), len(z) - self.rank
+        return sum([product.tail_bound(a, chain[k], rows) for k, a in self.equation.terms.items()])

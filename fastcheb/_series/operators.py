@@ -49,9 +49,9 @@ class Multiplication:
     def apply(self, v: Array, rows: int = 0) -> Array:
         """Return the first `rows` terms of the product with `v`, by default the block's."""
         values, rows = self._values, rows or self._rows
-        if len(self._a) == 1 and rows <= len(v):
-            return self._a[0] * v[:rows]
         if values is None:
+            if len(self._a) == 1 and rows <= len(v):
+                return self._a[0] * v[:rows]
             out = np.empty(rows, np.result_type(self._a, v))
             product.banded_product(self._a, v, out)
             return out

@@ -5,7 +5,7 @@ permutation (Makhoul, 1980). N is even, and `twiddles` has the rows cos and sin 
 """
 
 from .compile import Array, kernel
-from .simd import flat
+from .simd import flat, magnitude
 
 _BLOCK = 1024  # rows that stay in the first-level cache while every diagonal passes over them
 
@@ -30,6 +30,20 @@ def banded_product(a: Array, v: Array, out: Array) -> None:
                 target[i] += half * source[i + k]
             for i in range(max(start, 1, k - n + 1), min(stop, k + 1)):
                 target[i] += half * source[k - i]
+
+
+@kernel
+def tail_bound(a: Array, v: Array, start: int) -> float:
+    """Bound the sum of the sizes of the rows of M0[a] v from `start` on."""
+    factor, source = flat(a), flat(v)
+    total = tail = 0.0  # of |a[j] v[k]| over j + k >= start, and of |a[j]| for this k
+    for j in range(start + 1, a.size):
+        tail += magnitude(factor[j])
+    for k in range(max(0, start - a.size + 1), v.size):
+        if k <= start:
+            tail += magnitude(factor[start - k])
+        total += tail * magnitude(source[k])
+    return total
 
 
 @kernel

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import chebyshev as cheb
 
 from fastcheb._series import operators, transforms
+from fastcheb_kernels import product
 from tests.definitions import (
     DTYPES,
     M0,
@@ -48,6 +49,14 @@ def test_an_aliased_block_is_off_by_no_more_than_the_terms_past_it(n):
     exact = cheb.chebmul(a, v)
     error = operators.Multiplication(a, n, n, aliased=True).apply(v) - exact[:n]
     assert np.abs(error).sum() < np.abs(exact[n:]).sum() < 1e-4
+
+
+@given(vectors(60), vectors(60), st.integers(0, 130))
+def test_the_bound_on_a_products_tail(a, v, start):
+    sizes_of = [abs(part.real) + abs(part.imag) for part in (a, v)]
+    bound = product.tail_bound(a, v, start)
+    assert bound == pytest.approx(np.convolve(*sizes_of)[start:].sum())
+    assert np.abs(cheb.chebmul(a, v)[start:]).sum() <= bound * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("degree", [1, 500, 1023, 1024, 2500, 4000])
