@@ -19,7 +19,8 @@ from .adaptive import PROBE_TOL, first_goal, strictness
 from .estimate import ROUNDING, SOURCE, Outcome, evaluation_error, term_weights, trimmed
 from .factors import PROBE_SOURCE, PROBE_VALUES
 
-_MOST_COLUMNS = 320
+_MOST_COLUMNS = 344
+_MOST_LOWER = 80
 _MOST_UNREST = 1e-12
 
 
@@ -28,8 +29,9 @@ def solve_short(
 ) -> Outcome | None:
     """Solve by the US method, or return None."""
     method, m, lead = US(equation, forms), equation.order, equation.least_leading
-    columns = first_goal(method, len(f.coef) + m) + int(min(1.2 * equation.stiffness, 1e6))
-    if columns > min(_MOST_COLUMNS, max_n) or method.lower > _MOST_COLUMNS // 4 or not lead:
+    waves = min(2 * equation.stiffness, 1.2 * equation.stiffness + 24, 1e6)  # empirical
+    columns = first_goal(method, len(f.coef) + m) + int(waves)
+    if columns > min(_MOST_COLUMNS, max_n) or method.lower > _MOST_LOWER or not lead:
         return None
     if method.growth > m:
         return None

@@ -58,18 +58,19 @@ def _misfit(coef: Array, probed: Array) -> float:
 def _suspect_end(coef: Array, probed: Array, noise: float, jitter: float) -> int:
     """Return -1 or 1 if the series misses the function's finite value beside that end, else 0."""
     c = flat(coef)
-    even = odd = 0.0 * c[0]
+    left = right = 0.0 * c[0]
     size = steepness = 0.0
     for k in range(coef.size):
         fall = END_GAP * real(k) * real(k)  # 1 - T_k at the probe, to first order
-        even += 0.0 if k & 1 else c[k] * (1.0 - fall)
-        odd += c[k] * (1.0 - fall) if k & 1 else 0.0
+        term = c[k] * (1.0 - fall)
+        right += term
+        left += term * (1.0 - 2.0 * real(k & 1))
         size += magnitude(c[k])
         steepness += magnitude(c[k]) * fall * (fall + 64.0 * EPS * jitter / END_GAP)
     allowed = _END_MISFIT * size + steepness + 100.0 * noise * coef.size
-    if allowed < magnitude(even - odd - probed[-2]) < math.inf:
+    if allowed < magnitude(left - probed[-2]) < math.inf:
         return -1
-    return 1 if allowed < magnitude(even + odd - probed[-1]) < math.inf else 0
+    return 1 if allowed < magnitude(right - probed[-1]) < math.inf else 0
 
 
 @kernel
