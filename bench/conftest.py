@@ -52,12 +52,12 @@ def versus(benchmark, request):
     It is reported, never asserted. `error(result)`, if given, is reported for both.
     """
 
-    def run(name, ours, rival, *, faster=None, at_most=None, error=None):
+    def run(name, ours, rival, *, faster=None, at_most=None, error=None, seconds=1):
         if faster is not None and at_most is not None:
             raise TypeError("give faster or at_most, not both")
         results = ours(), rival()
         if benchmark.enabled:
-            times = interleave(ours, rival, seconds=1).min(axis=1)
+            times = interleave(ours, rival, seconds=seconds).min(axis=1)
             errors = [f"{error(result):.0e}" if error else "" for result in results]
             verdict = _verdict(times[0] / times[1], faster, at_most)
             row = request.node.name, name, *(f"{t * 1e3:.3f} ms" for t in times), *errors, *verdict

@@ -96,4 +96,5 @@ def test_start_up(benchmark, versus, cache, target):
 
     value = float(benchmark.pedantic(ours))
     assert value == pytest.approx(problems.EXAMPLE2.reference(1), abs=1e-13)
-    versus("the imports", ours, lambda: in_new_process(_DEPENDENCIES), at_most=target)
+    # A turn takes about a second, and five of those seldom catch the machine at rest.
+    versus("the imports", ours, lambda: in_new_process(_DEPENDENCIES), at_most=target, seconds=30)
