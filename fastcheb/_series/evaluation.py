@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastcheb_kernels import decay, evaluation
-from fastcheb_kernels.evaluation import BLOCK, TAPS
+from fastcheb_kernels.evaluation import BLOCK, TAPS, WORK
 
 from .._checks import Array
 from . import transforms
@@ -54,7 +54,7 @@ def evaluate(coef: Array, x: Array, a: float = -1.0, b: float = 1.0) -> Array:
     """Return the series on [a, b] at the points of the vector `x`, which lie in [a, b]."""
 
     def recur(part: Array) -> Array:
-        out, work = np.empty(len(x)), np.empty(4 * BLOCK)
+        out, work = np.empty(len(x)), np.empty(WORK)
         step = max(BLOCK, _WORK_PER_CALL // len(part))
         for start in range(0, len(x), step):
             evaluation.clenshaw(part, x[start : start + step], a, b, work, out[start:])

@@ -7,6 +7,7 @@ from .simd import LANES, axpy, flat, load, store, weigh, zeros
 from .ultraspherical import derivative_factor
 
 BLOCK = 128  # points that share one pass over the coefficients
+WORK = 4 * BLOCK + 8  # four vectors of a block, and room to align them
 TAPS = 16  # grid values under the interpolation window
 NEAR_END = 0.4  # so near to -1 or 1, the plain three-term recurrence loses digits
 
@@ -28,9 +29,11 @@ def clenshaw(coef: Array, x: Array, a: float, b: float, work: Array, out: Array)
     """Set `out` to the real series on [a, b] at `x`, in O(len(coef) · len(x)).
 
     Near the ends, where Clenshaw's recurrence loses digits, it takes Reinsch's form. `work` has
-    4 · BLOCK entries.
+    WORK entries.
     """
     c, points, target = flat(coef), flat(x), flat(out)
+    # Aligned, since loads across cache lines would add half to the time.
+    work = work[-(int(work.ctypes.data) // 8) & 7 :]
     side, step = flat(work), flat(work[BLOCK:])
     total, carry = flat(work[2 * BLOCK :]), flat(work[3 * BLOCK :])
     for start in range(0, x.size, BLOCK):
