@@ -6,7 +6,8 @@ declines whenever it is not, and whenever it misses full accuracy.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -76,18 +77,12 @@ class Iterative:
         forms, self._scales = balanced(forms)
         self._method = AliasedCS(equation.monic(), forms)
         self._inverse_norm = _inverse_norm(self._method.equation, forms)
-        self._block: Truncation | None = None
 
-    def _truncation(self, size: int) -> Truncation:
-        if self._block is None or self._block.size != size:
-            self._block = Truncation(self._method, size)
-        return self._block
-
-    def _applied(self, z: Array, scale: float) -> Array:
+    def _applied(self, z: Array, scale: float, block: Callable[[int], Truncation]) -> Array:
         """Apply the infinite system to `z`, whose norm is `scale`, exactly but for rounding."""
         method = self._method
         if method.spill(z) < EPS / 2 * scale:
-            return self._truncation(len(z)).apply(z)
+            return block(len(z)).apply(z)
         return np.concatenate([apply_rows(method.dense(len(z)), z), method.apply_exactly(z)])
 
     def solve(self, f: Fit, values: Sequence[complex], errors: Sequence[float]) -> Solution | None:
@@ -103,10 +98,11 @@ class Iterative:
         longest = max(_significant(a, level) for a in equation.terms.values())
         n = max(longest, _significant(b, level * krylov.norm(b)), _COARSE) + m + 8
         z, residual, iterations, last = np.zeros(m + 1, b.dtype), b, 0, math.inf
+        block = lru_cache(1)(partial(Truncation, method))  # a round's residual reuses its block
         for _ in range(_ROUNDS):
             if n > options.max_n:
                 return None
-            system = eliminated(self._truncation, n - m, m)
+            system = eliminated(block, n - m, m)
             # The system takes data as the user gives them, which is before `rhs_scale`.
             rhs = system.rhs(residual[m:] / equation.rhs_scale, residual[:m])
             if iterations == 0:
@@ -119,7 +115,7 @@ class Iterative:
                 iterations + count,
             )
             scale = krylov.norm(z)
-            residual = operators.add(b, -self._applied(z, scale))
+            residual = operators.add(b, -self._applied(z, scale, block))
             size = krylov.norm(residual)
             options.report(self._solver, len(z), iterations, size / (scale or 1))
             if not size < last:

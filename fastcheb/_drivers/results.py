@@ -53,7 +53,7 @@ def meets(solution: Solution, tol: float) -> bool:
     if not error < math.inf:
         return False
     # Half the 2-norm is a bound from below that mostly saves the transform.
-    for coef, _, _ in solution.u._parts():
+    for coef in coefs_of(solution):
         if error <= tol * decay.norms(coef)[1] / 2:
             return True
     return error <= tol * _largest_value(solution)

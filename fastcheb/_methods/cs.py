@@ -58,7 +58,7 @@ def constraint_rows(forms: Sequence[LocalForm], order: int, columns: int, dtype:
 
 
 class _Product:
-    def __init__(self, equation: Equation, n: int, aliased: bool) -> None:
+    def __init__(self, equation: Equation, n: int, *, aliased: bool = False) -> None:
         self._order, self._n = equation.order, n
         self._rows = rows = n - equation.order
         self._terms = {
@@ -82,7 +82,6 @@ class CS(Banded):
     """The operator [B J_0; Σ_k M0[a_k] J_k], where J_k maps the unknowns to u⁽ᵏ⁾."""
 
     growth = form_growth = 0
-    aliased = False
 
     def form_rows(self, forms: Sequence[LocalForm], columns: int) -> Array:
         return constraint_rows(forms, self.rank, columns, self.dtype)
@@ -110,7 +109,7 @@ class CS(Banded):
                 out[: len(derivative), lane] += weights[k, lane] * derivative
 
     def product(self, n: int) -> _Product:
-        return _Product(self.equation, n, self.aliased)
+        return _Product(self.equation, n)
 
     def apply_exactly(self, z: Array) -> Array:
         """Return all the equation's rows that these unknowns reach."""
@@ -122,7 +121,8 @@ class CS(Banded):
 class AliasedCS(CS):
     """CS with a cheaper matrix-free form, into which the rows past its last one may fold."""
 
-    aliased = True
+    def product(self, n: int) -> _Product:
+        return _Product(self.equation, n, aliased=True)
 
     def spill(self, z: Array) -> float:
         """Return a bound on the sum of those rows for these unknowns, in O(n)."""

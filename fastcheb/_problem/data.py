@@ -1,6 +1,7 @@
 """Turning the data of a problem into series."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -63,10 +64,9 @@ def to_datum(value: Any, name: str, domain: Sequence[float]) -> Datum:
             ) from None
         points = [ends[0], *(x for x in known[1:-1] if ends[0] < x < ends[1]), ends[1]]
         return Datum(name, points, [_trimmed(fit) for fit in split(known, fits, points)])
-    function = Function(value, name)
-    points, found = resolve(function, domain[0], domain[1])
-    for piece in range(2, len(domain)):
-        more_points, more_fits = resolve(function, domain[piece - 1], domain[piece])
+    function, points, found = Function(value, name), [ends[0]], []
+    for a, b in pairwise(domain):
+        more_points, more_fits = resolve(function, a, b)
         points += more_points[1:]
         found += more_fits
     return Datum(name, points, found)

@@ -228,8 +228,6 @@ def equations(
 ) -> list[Equation]:
     """Return the equation on each piece between `points`, of its own order or a higher one."""
     order = max(order, *coeffs)
-    if len(points) == 2:
-        return [Equation({k: a.on(points)[0] for k, a in coeffs.items()}, order, *points)]
     fits = {k: datum.on(points) for k, datum in coeffs.items()}
     return [
         Equation({k: fit[piece] for k, fit in fits.items()}, order, a, b)
