@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastcheb_kernels import decay
-from fastcheb_kernels.lanes import MAIN
+from fastcheb_kernels import decay, lanes
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS
@@ -52,7 +51,9 @@ class Reuse:
         (z,), failure = factors.first_solve(b, options._replace(tol=None))
         if failure:
             return None
-        coef = trimmed(z[:, MAIN] * b.unit, factors.order)
+        coef = np.empty(len(z), z.dtype)
+        lanes.main_lane(z, b.unit, coef)
+        coef = trimmed(coef, factors.order)
         error = self._noise_gain * max(f.noise, EPS * decay.norms(f.coef)[2])
         rough = self._unrest * decay.norms(coef)[0]  # if this bound is small, it saves a transform
         error += rough if rough < error else self._unrest * sup_norm(coef)

@@ -19,6 +19,8 @@ LAST_GRID = FIRST_GRID * 3**8
 _LAST_POINTWISE_GRID = FIRST_GRID * 3**6
 _PROBES = np.array([*resolution.PROBES, resolution.END_GAP - 1, 1 - resolution.END_GAP])
 _POLISHED_TERMS = 8
+_SLOPES = 128  # how many of them are measured
+_NUDGE = 2.0**-26  # an angle so small that plain noise seems to need more than the last grid
 
 
 class Fit(NamedTuple):
@@ -120,7 +122,7 @@ _FIRST_POINTS = _with_probes(FIRST_GRID)
 
 
 class Sampler:
-    """Samples on ever finer grids, each of which contains the last.
+    """Samples on ever finer grids, each of which contains the last unless it leaps ahead.
 
     `floor` is an absolute error in the values that is good enough. While it is not `resolved`, the
     `fit` is the whole interpolant and the height of its plateau. `suspect_end` is -1 or 1 if a
@@ -131,6 +133,7 @@ class Sampler:
         self, function: Function, a: float, b: float, floor: float = 0.0, size: int = FIRST_GRID
     ) -> None:
         self._function, self._a, self._b, self._floor = function, a, b, floor
+        self._first_size = size
         points = _FIRST_POINTS if size == FIRST_GRID else _with_probes(size)
         x, self._jitter = points, 1.0
         if a != -1 or b != 1:
@@ -156,15 +159,39 @@ class Sampler:
         self.values, self._probed = values, probed
         self.fit, self.resolved = Fit(coef, noise), keep > 0
 
+    def _least_points(self) -> float:
+        """Return how many points a fast oscillation needs, or 0 if the samples show none.
+
+        By Bernstein's inequality, the degree is at least the slope in the angle over the peak.
+        """
+        values, peak = self.values, decay.norms(self.values)[2]
+        if not self.fit.noise > peak / 10:
+            return 0.0
+        step = len(values) // _SLOPES
+        t = transforms.plan(len(values)).points[::step]
+        beside = to_domain(t + _NUDGE * np.sqrt(1 - t * t), self._a, self._b)
+        change = self._function.unchecked(beside) / peak - values[::step] / peak
+        degree = decay.norms(change)[2] / _NUDGE
+        # Room for the coefficients to fall, and then for their plateau.
+        return 1.24 * (degree + 10 * degree ** (1 / 3))
+
     def refine(self) -> bool:
-        """Triple the grid, and tell whether the limit allowed that."""
-        old, size = self.values, 3 * len(self.values)
-        if size > (_LAST_POINTWISE_GRID if self._function.pointwise else LAST_GRID):
+        """Take a finer grid, mostly three times so, and tell whether the limit allowed that."""
+        old, last = self.values, _LAST_POINTWISE_GRID if self._function.pointwise else LAST_GRID
+        if len(old) >= last:
             return False
-        plan = transforms.plan(size)
-        fresh = self._function(to_domain(plan.new_points, self._a, self._b))
-        values = np.empty(size, np.result_type(old, fresh))
-        values[0::3], values[1::3], values[2::3] = fresh[: len(old)], fresh[len(old) :], old[::-1]
+        size = 3 * len(old)
+        if len(old) == self._first_size and size < (least := self._least_points()) < last:
+            size = transforms.fast_size(int(least))
+        plan = transforms.plan(min(size, last))
+        if plan.size == 3 * len(old):
+            fresh = self._function(to_domain(plan.new_points, self._a, self._b))
+            values = np.empty(plan.size, np.result_type(old, fresh))
+            values[0::3], values[1::3] = fresh[: len(old)], fresh[len(old) :]
+            values[2::3] = old[::-1]
+        else:
+            values = self._function(to_domain(plan.points, self._a, self._b))
+            values = values.astype(np.result_type(old, values), copy=False)
         self._assess(values, plan.points, self._probed.astype(values.dtype))
         return True
 

@@ -64,13 +64,13 @@ def differentiate(coef: Array, scale: float, out: Array) -> None:
 def slopes(coef: Array, out: Array) -> float:
     """Set `out`, one entry longer than `coef`, to (1 - t²) u'. Return the larger |u'| at ±1."""
     source, target, n = flat(coef), flat(out), coef.size
-    even = odd = 0.0 * source[0]
-    for k in range(n):
-        target[k] = 0.5 * real(k + 1) * source[k + 1] if k + 1 < n else 0.0
-    target[n] = 0.0
+    right = left = 0.0 * source[0]
+    target[0] = target[1] = 0.0
     for k in range(1, n):
         term = real(k) * source[k]
-        target[k + 1] -= 0.5 * term
-        even += 0.0 if k & 1 else real(k) * term
-        odd += real(k) * term if k & 1 else 0.0
-    return magnitude(even) + magnitude(odd)
+        target[k + 1] = -0.5 * term
+        right += real(k) * term
+        left += real(k) * term * (1.0 - 2.0 * real(k & 1))
+    for k in range(1, n):
+        target[k - 1] += 0.5 * real(k) * source[k]
+    return max(magnitude(left), magnitude(right))

@@ -2,7 +2,7 @@
 
 import math
 
-from .compile import Array, kernel, reduction
+from .compile import Array, helper, kernel, reduction
 from .simd import flat, from_bits, magnitude, to_bits
 
 
@@ -64,21 +64,34 @@ def cut_at_level(coef: Array, sure: float, faint: float, spare: float) -> int:
     return keep
 
 
+@helper
+def _weight(j: int, growth: int) -> float:
+    weight = 1.0
+    for _ in range(growth):
+        weight *= j + 1.0
+    return weight
+
+
 @kernel
 def last_significant(
     v: Array, lane: int, step: int, start: int, stop: int, growth: int, tol: float, peak: float
 ) -> tuple[int, float]:
     """Scan entries `start` to `stop` of ``v.flat[lane::step]``, entry j weighted by (j+1)**growth.
 
-    Return one past the last entry above `tol` times the running maximum (0 if there is none), and
-    that maximum, which starts at `peak`.
+    Return one past the last entry above `tol` times the maximum (0 if there is none), and that
+    maximum, which starts at `peak`. Past entry 64 it may be low, by (65/64)**growth at most.
     """
     source = flat(v)
-    end = 0
-    for j in range(start, stop):
-        size = magnitude(source[lane + j * step])
-        for _ in range(growth):
-            size *= j + 1.0
-        peak = size if size > peak else peak
-        end = j + 1 if size > tol * peak else end
-    return end, peak
+    first, end = start, start
+    while first < stop:  # in runs of nearly one weight, so that the inner loop is a bare maximum
+        last, bits = min(first + 1 + first // 64, stop), 0
+        for j in range(first, last):
+            bits = max(bits, to_bits(magnitude(source[lane + j * step])))
+        size = from_bits(bits) * _weight(first, growth)
+        peak = size if peak < size < math.inf else peak
+        end = last if from_bits(bits) * _weight(last - 1, growth) > tol * peak else end
+        first = last
+    for j in range(end - 1, start - 1, -1):
+        if magnitude(source[lane + j * step]) * _weight(j, growth) > tol * peak:
+            return j + 1, peak
+    return 0, peak

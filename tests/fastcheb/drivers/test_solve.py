@@ -97,12 +97,12 @@ def test_moved_domain(a, b, order):
 def test_a_chebyshev_polynomial_is_not_taken_for_its_alias(k):
     def antiderivative(x):
         angle = np.arccos(x)
-        return (cos((k + 1) * angle) / (k + 1) - cos((k - 1) * angle) / (k - 1)) / 2
+        return 1 + (cos((k + 1) * angle) / (k + 1) - cos((k - 1) * angle) / (k - 1)) / 2
 
     case = simple(
         antiderivative, {1: 1}, lambda x: cos(k * np.arccos(x)), [(fc.at(-1), antiderivative(-1))]
     )
-    case.solved(1e-8)
+    case.solved(3e-13)
 
 
 @pytest.mark.parametrize("centre", [-0.999, 0, 0.3, 0.7531])

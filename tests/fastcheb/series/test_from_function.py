@@ -11,6 +11,7 @@ from scipy.special import iv
 import fastcheb as fc
 from fastcheb import Series
 from fastcheb._problem.data import to_datum
+from fastcheb._series import sampling
 from tests.cases import check_points, runge
 from tests.definitions import assert_close, padded, random, vectors
 
@@ -64,6 +65,33 @@ def test_a_faint_high_mode_is_kept(size):
 
 def test_the_plateau_of_example_1_is_recognised():
     assert 20_200 < len(fitted(lambda x: 100 * np.sin(20000 * x**2), tol=3e-11)) < 20_600
+
+
+@pytest.mark.parametrize("domain", [(-1, 1), (3, 5)])
+@pytest.mark.parametrize("wave", [np.sin, lambda x: np.exp(1j * x)])
+@pytest.mark.parametrize("k", [3000, 4500, 12_345, 50_000])
+def test_a_fast_oscillation_is_sampled_little_more_than_it_needs(k, wave, domain):
+    counts = []
+
+    def f(x):
+        counts.append(np.size(x))
+        return wave(k * x)
+
+    series, x = Series.from_function(f, domain), check_points(*domain)
+    assert sum(counts) < 1.7 * k + 1300
+    assert_close(series(x), f(x), 1e-14 * k)
+
+
+@pytest.mark.parametrize("size", [1e-2, 1e-7])
+def test_a_faint_oscillation_above_a_fast_one_is_kept(size):
+    fitted(lambda x: np.sin(5000 * x) + size * np.sin(15_000 * x), tol=2e-11)
+
+
+def test_the_last_grid_is_reached_from_any_other(monkeypatch):
+    monkeypatch.setattr(sampling, "LAST_GRID", 10_368)
+    fitted(lambda x: np.sin(4000 * x) + 1e-3 * np.sin(8000 * x), tol=2e-11)
+    with pytest.raises(fc.ConvergenceError, match="limit of 10368 points"):
+        Series.from_function(lambda x: np.sin(11_000 * x))
 
 
 def test_the_coefficient_of_example_2_has_about_the_papers_degree():
