@@ -115,11 +115,14 @@ def reduce(
     method: Banded,
     qr: AlmostBandedQR,
     b: Array,
-    probe: Array,
+    probe: Array | None,
     options: Options,
     probe_tol: float = PROBE_TOL,
 ) -> Reduction:
-    """Apply reflectors to the lanes, and make more, until what is left of them is negligible."""
+    """Apply reflectors to the lanes, and make more, until what is left of them is negligible.
+
+    Without a `probe`, there is only the main lane, as a vector.
+    """
     equation, lower, limit = method.equation, method.lower, min(options.max_n, qr.capacity)
     # Where the leading coefficient vanishes, generic constraints have no smooth solution, and
     # convergence may be slow.
@@ -133,7 +136,8 @@ def reduce(
     margin = 1 if not regular else 1 / 8 if options.tol else 1 / 128
     watch, watched = None, min(_LONG, limit // 8)
     wanted = min(first_goal(method, len(b)), limit)
-    y = np.empty((max(wanted, qr.columns) + lower + qr.width, LANES), b.dtype)
+    shape, step = ((), 1) if probe is None else ((LANES,), LANES)
+    y = np.empty((max(wanted, qr.columns) + lower + qr.width, *shape), b.dtype)
     needed = probed = done = stop = 0
     peak = probe_peak = 0.0
     for index in range(limit + lower):
@@ -142,19 +146,23 @@ def reduce(
             # Rows that are never touched cost no time, while each move costs fresh pages.
             likely = min(int(min(equation.stiffness, limit)), 64 * stop)
             room = max(min(8 * stop, 2 * stop + 2**14), likely if stop > 2**14 else 0)
-            y, old = np.empty((room + qr.width, LANES), b.dtype), y
+            y, old = np.empty((room + qr.width, *shape), b.dtype), y
             y[:start] = old[:start]
             del old
-        lanes.fill(b, probe, start, stop, y)
+        if probe is None:
+            known = b[start:stop]
+            y[start : start + len(known)], y[start + len(known) : stop] = known, 0
+        else:
+            lanes.fill(b, probe, start, stop, y)
         scale = qr.reflect_block(index, y)
         columns = stop - lower
         if columns <= method.rank:
             continue
         # A residual counts for as much as it changes the leading term.
         weight = min(1.0, leading * method.leading_entry(stop) * scale)
-        end, peak = decay.last_significant(y, MAIN, LANES, done, stop, growth, tol * weight, peak)
+        end, peak = decay.last_significant(y, MAIN, step, done, stop, growth, tol * weight, peak)
         needed = max(needed, end)
-        if regular and len(probe):
+        if regular and probe is not None and len(probe):
             end, probe_peak = decay.last_significant(
                 y, PROBE, LANES, done, stop, probe_growth, probe_tol * weight, probe_peak
             )
@@ -167,7 +175,9 @@ def reduce(
             return Reduction(y, min(max(n, probed), limit), needed, None, probed or None)
         if columns >= watched:
             watch = watch or _Watch(equation, len(b) + equation.degree, options.max_n, qr.capacity)
-            failure = watch.verdict(columns, y[columns:stop, PROBE if solved else MAIN])
+            failure = watch.verdict(
+                columns, y[columns:stop].flat[PROBE if solved else MAIN :: step]
+            )
             if solved and (failure or columns > max(_PROBE_LIMIT, 2 * n)):
                 return Reduction(y, reached, needed)
             if failure:

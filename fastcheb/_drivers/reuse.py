@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastcheb_kernels import decay, lanes
+from fastcheb_kernels import decay
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS
 from .._methods.banded import Noise
 from .._series.evaluation import sup_norm
 from .._series.sampling import Fit
+from .adaptive import reduce
 from .estimate import SOURCE, Outcome, evaluation_error, trimmed
 from .factors import Factors
 from .options import Options
@@ -44,16 +45,15 @@ class Reuse:
 
     def solve(self, f: Fit, values: Sequence[complex], options: Options) -> Outcome | None:
         """Solve, or return None if the data need far more terms than the first solve has seen."""
-        factors, equation = self._factors, self._factors.methods[0].equation
+        factors, method, qr = self._factors, self._factors.methods[0], self._factors.qrs[0]
+        equation = method.equation
         if len(f.coef) > 2 * self._n:
             return None
         b = factors.data([f.coef], values, probed=False)
-        (z,), failure = factors.first_solve(b, options._replace(tol=None))
+        y, n, _, failure, _ = reduce(method, qr, b.main[0], None, options._replace(tol=None))
         if failure:
             return None
-        coef = np.empty(len(z), z.dtype)
-        lanes.main_lane(z, b.unit, coef)
-        coef = trimmed(coef, factors.order)
+        coef = trimmed(qr.back_substitute(y, n), factors.order) * b.unit
         error = self._noise_gain * max(f.noise, EPS * decay.norms(f.coef)[2])
         rough = self._unrest * decay.norms(coef)[0]  # if this bound is small, it saves a transform
         error += rough if rough < error else self._unrest * sup_norm(coef)

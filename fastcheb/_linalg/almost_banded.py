@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fastcheb_kernels import decay, lanes, narrow, qr, residual
+from fastcheb_kernels import decay, narrow, qr, residual, sweeps
 from fastcheb_kernels.compile import Kernel
 from fastcheb_kernels.simd import LANES
 
@@ -87,11 +87,11 @@ def _kernels(lower: int, upper: int, rank: int, real: bool, long: bool) -> _Kern
     """Choose the fastest for this shape."""
     if not (long and lower >= 1 and max(lower, upper) <= narrow.MOST_LOWER):
         factor = blocked.factor if lower >= _WIDE else qr.factor_kernel()
-        return _Kernels(factor, qr.apply_reflectors, qr.back_kernel())
+        return _Kernels(factor, sweeps.apply_reflectors, sweeps.back_kernel())
     width = lower + upper + 1
     tridiagonal = real and lower == upper == rank == 1
     factor = narrow.factor_tridiagonal if tridiagonal else qr.factor_kernel(lower, width, rank)
-    return _Kernels(factor, narrow.reflector_kernel(lower), qr.back_kernel(width, rank))
+    return _Kernels(factor, narrow.reflector_kernel(lower), sweeps.back_kernel(width, rank))
 
 
 class _Block(NamedTuple):
@@ -104,7 +104,7 @@ class _Block(NamedTuple):
 
 
 class AlmostBandedQR:
-    """QR factors that grow on demand. They take LANES right-hand sides at once, as columns.
+    """QR factors that grow on demand. They take one right-hand side, or LANES as columns.
 
     With `size`, they are those of the leading square block. Without, a solve with n unknowns is
     the least-squares solution on the first n columns and all the rows that those reach.
@@ -206,7 +206,7 @@ class AlmostBandedQR:
         """Solve R x = y for n unknowns, in place in a workspace."""
         lower = self.matrix.lower
         y[n : n + self.width] = 0
-        sums = np.zeros((self.matrix.rank, LANES), y.dtype)
+        sums = np.zeros((self.matrix.rank, *y.shape[1:]), y.dtype)
         for block, count in reversed(self._spans(n + lower)):
             substitute = self._kernels_to(block.stop).back_substitute
             substitute(block.triangle, self._dense, block.start - lower, count, sums, y)
@@ -225,12 +225,14 @@ class AlmostBandedQR:
         """Solve with the conjugate transpose of the square matrix, in place in a workspace."""
         lower = self.matrix.lower
         spans = self._spans(n + lower)
-        sums = np.zeros((self.matrix.rank, LANES), y.dtype)
+        sums = np.zeros((self.matrix.rank, *y.shape[1:]), y.dtype)
         for block, count in spans:
-            qr.forward_substitute(block.triangle, self._dense, block.start - lower, count, sums, y)
+            sweeps.forward_substitute(
+                block.triangle, self._dense, block.start - lower, count, sums, y
+            )
         y[n:] = 0
         for block, count in reversed(spans):
-            qr.apply_reflectors_adjoint(block.reflectors, block.scales, block.start, count, y)
+            sweeps.apply_reflectors_adjoint(block.reflectors, block.scales, block.start, count, y)
         return y[:n]
 
     def solve_vector(self, b: Array, *, adjoint: bool = False) -> Array:
@@ -239,10 +241,11 @@ class AlmostBandedQR:
         # The kernels flush what is tiny, so they are given numbers near 1.
         head = np.abs(b[:rank]) * self.dense_scales[:rank]
         unit = max(decay.norms(b[rank:])[2], head.max(initial=1e-300))
-        dtype = np.result_type(b, self.matrix.dtype)
-        y, x = np.empty((n + self.width, LANES), dtype), np.empty(n, dtype)
-        lanes.spread(b, 1 / unit, y)
-        lanes.main_lane((self.solve_adjoint if adjoint else self.solve)(y, n), unit, x)
+        y = np.empty(n + self.width, np.result_type(b, self.matrix.dtype))
+        np.multiply(b, 1 / unit, y[:n])
+        y[n:] = 0
+        x = (self.solve_adjoint if adjoint else self.solve)(y, n)
+        x *= unit
         return x
 
     def subtract_band(self, x: Array, noise: Array, y: Array) -> None:

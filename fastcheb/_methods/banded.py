@@ -88,8 +88,10 @@ class Banded(ABC):
 
     def rhs(self, f: Array, values: Sequence[complex] | Array) -> Array:
         """Return the right-hand side of the infinite system, without its trailing zeros."""
-        b = np.concatenate([values, f * self.equation.rhs_scale])
-        self.to_range(b[self.rank :])
+        m, scale = self.rank, self.equation.rhs_scale
+        b = np.empty(m + len(f), np.result_type(f, np.asarray(values), scale))
+        b[:m] = values
+        self.to_range(np.multiply(f, scale, b[m:]))
         return b
 
     @abstractmethod

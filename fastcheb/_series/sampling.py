@@ -19,7 +19,7 @@ LAST_GRID = FIRST_GRID * 3**8
 _LAST_POINTWISE_GRID = FIRST_GRID * 3**6
 _PROBES = np.array([*resolution.PROBES, resolution.END_GAP - 1, 1 - resolution.END_GAP])
 _POLISHED_TERMS = 8
-_SLOPES = 128  # how many of them are measured
+_STRIDE = 9  # of the points of the first grid whose slopes are measured
 _NUDGE = 2.0**-26  # an angle so small that plain noise seems to need more than the last grid
 
 
@@ -119,6 +119,7 @@ def _with_probes(size: int) -> Array:
 
 
 _FIRST_POINTS = _with_probes(FIRST_GRID)
+_NUDGED = np.cos(np.arccos(_FIRST_POINTS[:FIRST_GRID:_STRIDE]) + _NUDGE)
 
 
 class Sampler:
@@ -133,7 +134,6 @@ class Sampler:
         self, function: Function, a: float, b: float, floor: float = 0.0, size: int = FIRST_GRID
     ) -> None:
         self._function, self._a, self._b, self._floor = function, a, b, floor
-        self._first_size = size
         points = _FIRST_POINTS if size == FIRST_GRID else _with_probes(size)
         x, self._jitter = points, 1.0
         if a != -1 or b != 1:
@@ -159,6 +159,7 @@ class Sampler:
         self.values, self._probed = values, probed
         self.fit, self.resolved = Fit(coef, noise), keep > 0
 
+    @np.errstate(all="ignore")
     def _least_points(self) -> float:
         """Return how many points a fast oscillation needs, or 0 if the samples show none.
 
@@ -167,11 +168,8 @@ class Sampler:
         values, peak = self.values, decay.norms(self.values)[2]
         if not self.fit.noise > peak / 10:
             return 0.0
-        step = len(values) // _SLOPES
-        t = transforms.plan(len(values)).points[::step]
-        beside = to_domain(t + _NUDGE * np.sqrt(1 - t * t), self._a, self._b)
-        change = self._function.unchecked(beside) / peak - values[::step] / peak
-        degree = decay.norms(change)[2] / _NUDGE
+        beside = self._function.unchecked(to_domain(_NUDGED, self._a, self._b))
+        degree = decay.norms(beside - values[::_STRIDE])[2] / peak / _NUDGE
         # Room for the coefficients to fall, and then for their plateau.
         return 1.24 * (degree + 10 * degree ** (1 / 3))
 
@@ -181,7 +179,7 @@ class Sampler:
         if len(old) >= last:
             return False
         size = 3 * len(old)
-        if len(old) == self._first_size and size < (least := self._least_points()) < last:
+        if len(old) == FIRST_GRID and size < (least := self._least_points()) < last:
             size = transforms.fast_size(int(least))
         plan = transforms.plan(min(size, last))
         if plan.size == 3 * len(old):

@@ -1,7 +1,7 @@
 """Into and out of the arrays whose LANES columns ride through a solve together."""
 
 from .compile import Array, kernel
-from .simd import LANES, flat, from_bits, magnitude, splat, store, times, to_bits
+from .simd import LANES, flat, from_bits, magnitude, to_bits
 
 # The problem, two perturbed copies of it (of which the first may stop early), and a probe. That has
 # generic data, which bring out the homogeneous solutions that the problem's own data may hide.
@@ -20,24 +20,6 @@ def fill(main: Array, probe: Array, start: int, stop: int, y: Array) -> None:
         target[i] = 0.0
     for i in range(start, min(stop, probe.size)):
         target[i * LANES + PROBE] = p[i]
-
-
-@kernel
-def spread(b: Array, scale: float, y: Array) -> None:
-    """Set every lane of `y` to `scale` times `b`, and then zeros."""
-    source, target = flat(b), flat(y)
-    for i in range(b.size):
-        store(target, i * LANES, times(source[i], splat(scale, target)))
-    for i in range(b.size * LANES, y.size):
-        target[i] = 0.0
-
-
-@kernel
-def main_lane(y: Array, scale: float, out: Array) -> None:
-    """Set `out` to `scale` times the first lane of `y`."""
-    source, target = flat(y), flat(out)
-    for i in range(out.size):
-        target[i] = scale * source[i * LANES + MAIN]
 
 
 @kernel

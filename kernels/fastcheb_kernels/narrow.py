@@ -1,4 +1,4 @@
-"""Kernels of `qr` for the narrowest bands, with the same layout and results.
+"""Kernels of `qr` and `sweeps` for the narrowest bands, with the same layout and results.
 
 There each row waits for the one before it, so the time is that of one chain of dependent
 operations. These keep the chain short and in registers.
@@ -9,48 +9,47 @@ from functools import cache
 
 from .compile import Array, Kernel, kernel, variant
 from .qr import FLUSH_PERIOD
-from .simd import LANES, TINY, axpy, flat, flush, load, store, times
+from .simd import TINY, axpy, flat, flush, registers, row, set_row, times, zero_row
 
 MOST_LOWER = 4
 
 
 @cache
 def reflector_kernel(lower: int) -> Kernel:
-    """Return `qr.apply_reflectors` for so many subdiagonals, from 1 to `MOST_LOWER`."""
+    """Return `sweeps.apply_reflectors` for so many subdiagonals, from 1 to `MOST_LOWER`."""
 
     def reflect(reflectors: Array, scales: Array, first: int, rows: int, y: Array) -> None:
-        v, s, target = flat(reflectors), flat(scales), flat(y)
+        v, s = flat(reflectors), flat(scales)
         loading = min(max(0, lower - first), rows)
         for step in range(loading):
-            at = (first + step) * LANES
-            store(target, at, times(s[step], load(target, at)))
-        for start in range(loading, rows, FLUSH_PERIOD):
-            top = (first + start - lower) * LANES
-            y0 = flush(load(target, top))
-            y1 = flush(load(target, top + LANES)) if lower > 1 else y0
-            y2 = flush(load(target, top + 2 * LANES)) if lower > 2 else y0
-            y3 = flush(load(target, top + 3 * LANES)) if lower > 3 else y0
-            for step in range(start, min(start + FLUSH_PERIOD, rows)):
-                at, new = step * (lower + 1), times(s[step], load(target, top + lower * LANES))
-                dot = axpy(v[at + lower].conjugate(), new, y0)
-                if lower > 1:
-                    dot = axpy(v[at + 1].conjugate(), y1, dot)
-                if lower > 2:
-                    other = times(v[at + 2].conjugate(), y2)
-                    other = axpy(v[at + 3].conjugate(), y3, other) if lower > 3 else other
-                    dot = axpy(1.0, other, dot)
-                store(target, top, axpy(-v[at], dot, y0))
-                y0 = axpy(-v[at] * v[at + 1], dot, y1 if lower > 1 else new)
-                if lower > 1:
-                    y1 = axpy(-v[at] * v[at + 2], dot, y2 if lower > 2 else new)
-                if lower > 2:
-                    y2 = axpy(-v[at] * v[at + 3], dot, y3 if lower > 3 else new)
-                if lower > 3:
-                    y3 = axpy(-v[at] * v[at + 4], dot, new)
-                top += LANES
+            set_row(y, first + step, times(s[step], row(y, first + step)))
+        if loading == rows:
+            return
+        # Row `top` + i is held[i] + gain[i] * dot: each update is applied a step late, and the
+        # next dot product allows for it, so that it need not wait.
+        top, dot = first + loading - lower, zero_row(y)
+        held, gain = registers(dot), registers(0.0 * v[0])
+        for i in range(lower):
+            held[i] = row(y, top + i)
+        for step in range(loading, rows):
+            at, new = step * (lower + 1), times(s[step], row(y, top + lower))
+            near, far, overlap = held[0], times(v[at + lower].conjugate(), new), gain[0]
+            for i in range(1, lower):
+                near, far = axpy(v[at + i].conjugate(), held[i], far), near
+                overlap += v[at + i].conjugate() * gain[i]
+            last, dot = dot, axpy(overlap, dot, axpy(1.0, near, far))
+            set_row(y, top, axpy(-v[at], dot, axpy(gain[0], last, held[0])))
+            for i in range(1, lower):
+                held[i - 1] = axpy(gain[i], last, held[i])
+            held[lower - 1], top = new, top + 1
             for i in range(lower):
-                store(target, top + i * LANES, y0)
-                y0, y1, y2 = y1, y2, y3
+                gain[i] = -v[at] * v[at + i + 1]
+            if step % FLUSH_PERIOD == 0:
+                dot = flush(dot)
+                for i in range(lower):
+                    held[i] = flush(held[i])
+        for i in range(lower):
+            set_row(y, top + i, axpy(gain[i], dot, held[i]))
 
     return variant(reflect, lower)
 

@@ -12,14 +12,13 @@ triangle       (rows, w+m) 1/R[j, j], then w - 1 entries of R, then the fill: be
                            entries, the row of R is the fill times the dense rows
 =============  ==========  ==================================================================
 
-Right-hand sides come LANES at a time, as the columns of an array. The factors cost O(l (w + m)) a
-column in time and O(w + m) in memory; a solve costs O(w + m).
+The factors cost O(l (w + m)) a column in time and O(w + m) in memory. `sweeps` solves with them.
 """
 
 import math
 from functools import cache
 
-from .compile import Array, Kernel, helper, kernel, variant
+from .compile import Array, Kernel, kernel, variant
 from .simd import (
     LANES,
     axpy,
@@ -54,19 +53,6 @@ def row_scales(band: Array, scales: Array) -> None:
             s[i] = from_bits(max(to_bits(s[i]), larger))
     for i in range(scales.size):
         s[i] = inverse_binade(s[i] if s[i] > 1e-300 else 1.0)
-
-
-@helper
-def _reflect(v: Array, first: int, lower: int, y: Array, at: int, tau: complex) -> None:
-    """Apply I - τ v vᴴ to the `lower` + 1 rows of lanes from `at` on."""
-    top = load(y, at)
-    dot, other = top, zeros(y)  # two sums, and τ on the scalars, shorten the chain of dependence
-    for i in range(1, lower + 1):
-        dot, other = axpy(v[first + i].conjugate(), load(y, at + i * LANES), other), dot
-    dot = axpy(1.0, dot, other)
-    store(y, at, axpy(-tau, dot, top))
-    for i in range(1, lower + 1):
-        store(y, at + i * LANES, axpy(-tau * v[first + i], dot, load(y, at + i * LANES)))
 
 
 def window_stride(width: int, rank: int) -> int:
@@ -186,97 +172,3 @@ def factor_kernel(known_lower: int = 0, known_width: int = 0, known_rank: int = 
         return singular
 
     return variant(factor, known_lower, known_width, known_rank)
-
-
-@kernel
-def apply_reflectors(reflectors: Array, scales: Array, first: int, rows: int, y: Array) -> None:
-    """Scale `rows` rows of `y` from `first` on, and apply the reflectors of those steps."""
-    v, s, target, lower = flat(reflectors), flat(scales), flat(y), reflectors.shape[1] - 1
-    for step in range(rows):
-        row = first + step
-        store(target, row * LANES, times(s[step], load(target, row * LANES)))
-        if row >= lower:
-            at = step * (lower + 1)
-            _reflect(v, at, lower, target, (row - lower) * LANES, v[at])
-            if row % FLUSH_PERIOD == 0:
-                for i in range((row - lower) * LANES, (row + 1) * LANES, LANES):
-                    store(target, i, flush(load(target, i)))
-
-
-@kernel
-def apply_reflectors_adjoint(
-    reflectors: Array, scales: Array, first: int, rows: int, y: Array
-) -> None:
-    """Apply the adjoint of `apply_reflectors`. The blocks come last to first."""
-    v, s, target, lower = flat(reflectors), flat(scales), flat(y), reflectors.shape[1] - 1
-    for step in range(rows - 1, -1, -1):
-        row = first + step
-        if row >= lower:
-            at = step * (lower + 1)
-            _reflect(v, at, lower, target, (row - lower) * LANES, v[at].conjugate())
-        store(target, row * LANES, flush(times(s[step], load(target, row * LANES))))
-
-
-@cache
-def back_kernel(known_width: int = 0, known_rank: int = 0) -> Kernel:
-    """Return the kernel for any shape or, a third faster if it is narrow, for a known one."""
-
-    def back_substitute(
-        triangle: Array, dense: Array, column: int, rows: int, sums: Array, y: Array
-    ) -> None:
-        """Solve `rows` rows of R x = y in place, from row `column` on, the last block first.
-
-        `y` has w rows of zeros past the unknowns. `sums`, of m rows and zero at the start, carries
-        the dense rows times the unknowns that lie beyond the band.
-        """
-        r, b, far, x = flat(triangle), flat(dense), flat(sums), flat(y)
-        rank, columns = dense.shape
-        width = triangle.shape[1] - rank
-        if known_width:
-            width, rank = known_width, known_rank
-        # What a row waits for stays in registers: the last two unknowns, and the first sum.
-        end = max(column + rows, 0) * LANES
-        newest, second = load(x, end), load(x, end + LANES) if width > 2 else zeros(x)
-        first = load(far, 0) if rank else zeros(x)
-        for step in range(rows - 1, max(0, -column) - 1, -1):
-            j, at = column + step, step * (width + rank)
-            leaving, total = load(x, (j + width) * LANES), times(-1.0, load(x, j * LANES))
-            for c in range(width - 1, 2, -1):
-                total = axpy(r[at + c], load(x, (j + c) * LANES), total)
-            for q in range(1, rank):
-                running = axpy(b[q * columns + j + width], leaving, load(far, q * LANES))
-                store(far, q * LANES, running)
-                total = axpy(r[at + width + q], running, total)
-            if rank:
-                first = axpy(b[j + width], leaving, first)
-                total = axpy(r[at + width], first, total)
-            total = times(-r[at], axpy(r[at + 2], second, total) if width > 2 else total)
-            second, newest = newest, axpy(-r[at] * r[at + 1], newest, total) if width > 1 else total
-            store(x, j * LANES, newest)
-        if rank:
-            store(far, 0, first)
-
-    return variant(back_substitute, known_width, known_rank)
-
-
-@kernel
-def forward_substitute(
-    triangle: Array, dense: Array, column: int, rows: int, sums: Array, y: Array
-) -> None:
-    """Apply the adjoint of `back_kernel`. The blocks come first to last."""
-    r, b, far, x = flat(triangle), flat(dense), flat(sums), flat(y)
-    rank, columns = dense.shape
-    width = triangle.shape[1] - rank
-    for step in range(max(0, -column), rows):
-        j, at = column + step, step * (width + rank)
-        known = flush(times(r[at], load(x, j * LANES)))
-        store(x, j * LANES, known)
-        for c in range(1, width):
-            here = (j + c) * LANES
-            store(x, here, axpy(-r[at + c].conjugate(), known, load(x, here)))
-        entering = load(x, (j + width) * LANES)
-        for q in range(rank):
-            running = axpy(r[at + width + q].conjugate(), known, load(far, q * LANES))
-            store(far, q * LANES, running)
-            entering = axpy(-b[q * columns + j + width].conjugate(), running, entering)
-        store(x, (j + width) * LANES, entering)

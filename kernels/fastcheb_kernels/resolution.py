@@ -9,10 +9,11 @@ import math
 
 from .compile import EPS, Array, kernel, reduction
 from .decay import cut_at_level, norms, roughness
-from .simd import flat, magnitude, real
+from .simd import flat, magnitude, real, registers
 
 # Off every grid and without symmetry, so that no alias agrees with the function at all of them.
-PROBES = (-0.8342117095, -0.3170593361, 0.1482753189, 0.6913770243)
+# Their squares are exact.
+PROBES = tuple(k / 2**26 for k in (-55_983_001, -21_277_493, 9_950_587, 46_397_527))
 # Two more probes lie this far inside the ends, in the gap that the grid leaves there.
 END_GAP = 2.0**-39
 
@@ -41,17 +42,20 @@ def chop(coef: Array, peak: float, floor: float) -> tuple[int, float]:
 @kernel
 def _misfit(coef: Array, probed: Array) -> float:
     """Return how far the series is from the function at the probes, summed."""
-    c = flat(coef)
-    t0, t1, t2, t3 = PROBES
-    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0 * c[0]
-    for k in range(coef.size - 1, 0, -1):
-        a0, b0 = 2.0 * t0 * a0 + (c[k] - b0), a0
-        a1, b1 = 2.0 * t1 * a1 + (c[k] - b1), a1
-        a2, b2 = 2.0 * t2 * a2 + (c[k] - b2), a2
-        a3, b3 = 2.0 * t3 * a3 + (c[k] - b3), a3
-    f = flat(probed)
-    total = magnitude(t0 * a0 - b0 + c[0] - f[0]) + magnitude(t1 * a1 - b1 + c[0] - f[1])
-    return total + magnitude(t2 * a2 - b2 + c[0] - f[2]) + magnitude(t3 * a3 - b3 + c[0] - f[3])
+    c, f, total = flat(coef), flat(probed), 0.0
+    # Clenshaw's recurrence in T_2(t), so that the even and the odd terms run side by side.
+    even, odd = registers(0.0 * c[0]), registers(0.0 * c[0])
+    for k in range((coef.size - 1) // 2 * 2, -1, -2):
+        above = c[k + 1] if k + 1 < coef.size else 0.0
+        for i in range(4):
+            step = 4.0 * PROBES[i] * PROBES[i] - 2.0
+            even[i], even[i + 4] = step * even[i] + (c[k] - even[i + 4]), even[i]
+            odd[i], odd[i + 4] = step * odd[i] + (above - odd[i + 4]), odd[i]
+    for i in range(4):
+        t = PROBES[i]
+        value = even[i] - (2.0 * t * t - 1.0) * even[i + 4] + t * (odd[i] - odd[i + 4])
+        total += magnitude(value - f[i])
+    return total
 
 
 @reduction

@@ -6,12 +6,12 @@ keeps terms until they are under rounding, so no lane needs to stop early.
 
 import numpy as np
 
-from . import bands, lanes, qr, residual, ultraspherical
+from . import bands, lanes, qr, residual, sweeps, ultraspherical
 from .compile import Array, allocating, helper
 from .decay import last_significant, norms
 from .simd import LANES, binade
 
-_factor, _back_substitute = qr.factor_kernel(), qr.back_kernel()
+_factor, _back_substitute = qr.factor_kernel(), sweeps.back_kernel()
 _window_stride = helper(qr.window_stride)
 
 
@@ -79,7 +79,7 @@ def solve(
 
     z, change = np.empty((columns + width, LANES)), np.empty((columns + width, LANES))
     lanes.fill(b, probe, zero, rows, z)
-    qr.apply_reflectors(reflectors, scales, zero, rows, z)
+    sweeps.apply_reflectors(reflectors, scales, zero, rows, z)
     weight = ultraspherical.derivative_factor(order) * rows * scales[rows - 1]
     needed = last_significant(z, zero, step, zero, rows, order, tols[0] * weight, 0.0)[0]
     lane = zero + lanes.PROBE
@@ -99,7 +99,7 @@ def solve(
     ultraspherical.add_derivatives(
         z[:n], weights, noise, level / unit, b.size, spare, change[order:]
     )
-    qr.apply_reflectors(reflectors, scales, zero, rows, change)
+    sweeps.apply_reflectors(reflectors, scales, zero, rows, change)
     lanes.fill(b[:0], b[:0], n, n + width, change)
     _back_substitute(triangle, dense, -lower, rows, np.zeros((order, LANES)), change)
     main, gain, correction, unrest = lanes.unpack(z[:n], change[:n], out)

@@ -8,11 +8,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import pack_array
 from numba.extending import intrinsic, models, register_model
 
 from .compile import helper
 
 LANES = 4
+HELD = 9
 TINY = 1e-150
 
 _DOUBLE = ir.DoubleType()
@@ -21,10 +23,10 @@ _FUSE = ("contract",)
 
 
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
         self.dtype = dtype
-        self.llvm = ir.VectorType(_DOUBLE, LANES * dtype.bitwidth // 64)
-        super().__init__(name=f"Vector({dtype})")
+        self.llvm = ir.VectorType(_DOUBLE, lanes * dtype.bitwidth // 64)
+        super().__init__(name=f"Vector({dtype}, {lanes})")
 
 
 @register_model(_Vector)
@@ -52,8 +54,8 @@ def _product(builder: Any, factor: Any, vector: Any) -> Any:
     if factor.type == _DOUBLE:
         return builder.fmul(_splat(builder, factor, vector), vector, flags=_FUSE)
     real, imag = (builder.extract_value(factor, part) for part in (0, 1))
-    swapped = _shuffle(builder, vector, [lane ^ 1 for lane in range(2 * LANES)])
-    turned = builder.fmul(swapped, vector.type([-1.0, 1.0] * LANES))
+    swapped = _shuffle(builder, vector, [lane ^ 1 for lane in range(vector.type.count)])
+    turned = builder.fmul(swapped, vector.type([-1.0, 1.0] * (vector.type.count // 2)))
     return builder.fadd(
         _product(builder, real, vector), _product(builder, imag, turned), flags=_FUSE
     )
@@ -106,6 +108,56 @@ def store(_: Any, pointer: Any, index: Any, value: Any) -> Any:
         builder.store(args[2], _address(builder, args[0], args[1], vector), align=8)
 
     return types.void(pointer, types.intp, vector), generate
+
+
+def _row_type(array: Any) -> _Vector:
+    return _Vector(array.dtype, LANES if array.ndim == 2 else 1)
+
+
+def _row_address(context: Any, builder: Any, array: Any, args: Any) -> Any:
+    data = context.make_array(array)(context, builder, args[0]).data
+    index = builder.mul(args[1], args[1].type(LANES)) if array.ndim == 2 else args[1]
+    return _address(builder, data, index, _row_type(array))
+
+
+@intrinsic
+def row(_: Any, array: Any, index: Any) -> Any:
+    """Return ``array[index]``, of a C-contiguous array that has LANES columns or is one column."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load(_row_address(context, builder, array, args), align=8)
+
+    return (_row_type(array)(array, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def set_row(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Set what `row` returns."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        builder.store(args[2], _row_address(context, builder, array, args), align=8)
+
+    signature = types.void(array, types.intp, _row_type(array))
+    return (signature, generate) if array.layout == "C" else None
+
+
+@intrinsic
+def zero_row(_: Any, array: Any) -> Any:
+    """Return zeros of the type of a `row`."""
+    return _row_type(array)(array), lambda *_: _row_type(array).llvm(None)
+
+
+@intrinsic
+def registers(_: Any, value: Any) -> Any:
+    """Point at `HELD` copies of `value`, which stay in registers if all loops over them unroll."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        with builder.goto_entry_block():
+            array = builder.alloca(ir.ArrayType(args[0].type, HELD))
+        builder.store(pack_array(builder, [args[0]] * HELD), array)
+        return builder.bitcast(array, args[0].type.as_pointer())
+
+    return types.CPointer(value)(value), generate
 
 
 @intrinsic
