@@ -125,6 +125,20 @@ class _Refined(NamedTuple):
     gain: float
     unrest: float
     left: float  # the relative error that the last correction has left
+    hidden: float = 0.0  # an absolute error that no residual shows
+
+
+def _unseen_mode(factors: Factors, change: Vector, peaks: Sequence[Sequence[float]]) -> float:
+    """Return the largest change of the probe on the pieces where rounding decides it.
+
+    A larger mode elsewhere keeps such a problem from counting as singular. But the error of a solve
+    looks like the probe, and this part of it has no residual, so that refinement leaves it in.
+    """
+    size = 0.0
+    for method, delta, (_, gain, _, unrest) in zip(factors.methods, change, peaks, strict=True):
+        if unrest > _SINGULAR * gain:
+            size = max(size, sup_norm(method.coefficients(delta[:, PROBE].copy())))
+    return size
 
 
 def _refine(
@@ -132,6 +146,7 @@ def _refine(
 ) -> _Refined:
     """Correct `z` until that stops helping. `slack` gives the errors of the constraints."""
     rows, last = [np.empty((3, len(part)), part.dtype) for part in z], math.inf
+    hidden = 0.0
     for step in range(_STEPS):
         # The sign alternates, or the probe would converge to its perturbed solution.
         y = _residuals(factors, b, z, sources, (-1) ** step)
@@ -142,6 +157,8 @@ def _refine(
         if not math.isfinite(sum(map(sum, peaks))):
             return _Refined([], math.inf, math.inf, math.inf)
         size, gain, correction, unrest = peaks[0] if len(z) == 1 else np.max(peaks, axis=0).tolist()
+        if len(z) > 1:
+            hidden += correction / (gain or 1) * _unseen_mode(factors, change, peaks)
         correction, unrest = correction / (size or 1), unrest / (gain or 1)
         worst = max(correction, unrest * 1e-4)
         if worst < 1e-8 or not worst < last / 4 or step == _STEPS - 1:
@@ -151,7 +168,8 @@ def _refine(
             part[: len(delta), :PROBE] += delta[:, MAIN, None]
             part[: len(delta), PROBE] += delta[:, PROBE]
     contraction = min(1.0, 10 * max(correction, unrest, worst / last))
-    return _Refined(rows, gain, max(unrest, min(correction, _SINGULAR)), contraction * correction)
+    unrest = max(unrest, min(correction, _SINGULAR))
+    return _Refined(rows, gain, unrest, contraction * correction, hidden)
 
 
 def trimmed(coef: Array, order: int) -> Array:
@@ -183,7 +201,7 @@ def solve_and_estimate(
         return np.array(form_errors) * size + (0 if value_errors is None else value_errors / b.unit)
 
     inexact = any(form_errors) or value_errors is not None
-    rows, gain, unrest, left = _refine(factors, b, z, sources, slack if inexact else None)
+    rows, gain, unrest, left, hidden = _refine(factors, b, z, sources, slack if inexact else None)
     coefs, spread, rounding = [], 0.0 if rows else math.inf, 0.0
     for method, n, (unknowns, first, second) in zip(
         factors.methods, factors.sizes, rows, strict=False
@@ -213,5 +231,5 @@ def solve_and_estimate(
         size = max([decay.norms(coef)[1] for coef in coefs], default=0.0) / b.unit
         settled = spread + rounding < 1e-4 * size and factors.methods[0].growth
         spread = _UNSETTLED_MARGIN * spread if settled else math.inf
-    error = spread + rounding
+    error = spread + rounding + hidden
     return Outcome(coefs, error * b.unit, unrest, gain, failure)
