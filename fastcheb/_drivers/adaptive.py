@@ -19,6 +19,7 @@ from .options import Options
 
 # The constants below are empirical.
 PROBE_TOL = 1e-6
+_SHORT = 2**14
 _LONG = 2**17  # from this size on it pays to ask whether the rest can succeed
 _PROBE_LIMIT = 2**20  # for the probe alone, unless the solution is near that size too
 
@@ -42,8 +43,9 @@ def least_terms(equation: Equation) -> float:
     t = chebyshev_points(64, 1)
     rates = equation.rates(t)
     # Quantiles, since one point beside a zero of the leading coefficient proves nothing.
-    waves = np.abs(rates.imag).max(axis=1) * np.sqrt(1 - t * t)
-    return float(max(np.quantile(waves, 0.85), 4 * math.sqrt(np.median(np.abs(rates).max(axis=1)))))
+    waves = np.sort(np.abs(rates.imag).max(axis=1) * np.sqrt(1 - t * t))
+    sizes = np.sort(np.abs(rates).max(axis=1))
+    return float(max(waves[len(t) * 5 // 6], 4 * math.sqrt(sizes[len(t) // 2])))
 
 
 def no_smooth_solution(order: int) -> str:
@@ -60,7 +62,14 @@ class _Watch:
     def __init__(self, equation: Equation, data_length: int, max_n: int, capacity: int) -> None:
         self._equation, self._data_length, self._max_n = equation, data_length, max_n
         self.limit = min(max_n, capacity)
-        self._next, self._rest, self._least = min(_LONG, self.limit // 8), math.inf, 0.0
+        self._next, self._rest = min(_LONG, self.limit // 8), math.inf
+        self._least = least_terms(equation)
+
+    def expected(self, solved: bool) -> int:
+        """Return how many columns are sure to be made, as far as that is known."""
+        if self._least > self.limit:
+            return 0
+        return int(min(self._least, _PROBE_LIMIT) if solved else self._least)
 
     def verdict(self, columns: int, rest: Array) -> str | None:
         """Return a reason to stop after so many columns, if there is one."""
@@ -70,7 +79,6 @@ class _Watch:
             limit = f"max_n = {self.limit}"
         else:
             limit = f"the {self.limit} terms whose factors fit in {MAX_FACTOR_BYTES >> 30} GiB"
-        self._least = self._least or least_terms(self._equation)
         if self._least > self.limit:
             return (
                 f"the solution needs about {self._least:.2g} terms or more, over {limit}; raise "
@@ -104,24 +112,24 @@ def first_goal(method: Banded, length: int) -> int:
     return max(length + length // 64 + 16, 28 + 2 * method.lower)
 
 
-def _next_goal(columns: int, equation: Equation) -> int:
+def _next_goal(columns: int, equation: Equation, expected: int) -> int:
     """Return how many columns to make before the next look: each look costs, as does excess."""
-    if columns >= 2**14:
-        return columns + columns // 4
-    return max(2 * columns, int(min(equation.stiffness, 4096)))
+    if columns < _SHORT:
+        return max(2 * columns, int(min(equation.stiffness, 4096)))
+    return max(expected, columns + min(columns // 4, max(columns // 32, columns - expected)))
 
 
 def reduce(
     method: Banded,
     qr: AlmostBandedQR,
     b: Array,
-    probe: Array | None,
+    probe: Array,
     options: Options,
     probe_tol: float = PROBE_TOL,
 ) -> Reduction:
     """Apply reflectors to the lanes, and make more, until what is left of them is negligible.
 
-    Without a `probe`, there is only the main lane, as a vector.
+    With an empty `probe`, there is only the main lane, as a vector.
     """
     equation, lower, limit = method.equation, method.lower, min(options.max_n, qr.capacity)
     # Where the leading coefficient vanishes, generic constraints have no smooth solution, and
@@ -134,26 +142,21 @@ def reduce(
     growth = growth if regular else method.form_growth
     probe_growth = growth if probe_tol < PROBE_TOL else strictness(method)
     margin = 1 if not regular else 1 / 8 if options.tol else 1 / 128
-    watch, watched = None, min(_LONG, limit // 8)
+    watch, watched = None, min(_SHORT if equation.stiffness > _LONG else _LONG, limit // 8)
     wanted = min(first_goal(method, len(b)), limit)
-    shape, step = ((), 1) if probe is None else ((LANES,), LANES)
+    shape, step = ((LANES,), LANES) if len(probe) else ((), 1)
     y = np.empty((max(wanted, qr.columns) + lower + qr.width, *shape), b.dtype)
-    needed = probed = done = stop = 0
+    needed = probed = done = stop = expected = 0
     peak = probe_peak = 0.0
     for index in range(limit + lower):
         start, stop = stop, qr.block_end(index, wanted)
         if len(y) < stop + qr.width:
             # Rows that are never touched cost no time, while each move costs fresh pages.
-            likely = min(int(min(equation.stiffness, limit)), 64 * stop)
-            room = max(min(8 * stop, 2 * stop + 2**14), likely if stop > 2**14 else 0)
+            room = max(min(8 * stop, 2 * stop + _SHORT), 2 * expected)
             y, old = np.empty((room + qr.width, *shape), b.dtype), y
             y[:start] = old[:start]
             del old
-        if probe is None:
-            known = b[start:stop]
-            y[start : start + len(known)], y[start + len(known) : stop] = known, 0
-        else:
-            lanes.fill(b, probe, start, stop, y)
+        lanes.fill(b, probe, start, stop, y)
         scale = qr.reflect_block(index, y)
         columns = stop - lower
         if columns <= method.rank:
@@ -162,7 +165,7 @@ def reduce(
         weight = min(1.0, leading * method.leading_entry(stop) * scale)
         end, peak = decay.last_significant(y, MAIN, step, done, stop, growth, tol * weight, peak)
         needed = max(needed, end)
-        if regular and probe is not None and len(probe):
+        if regular and len(probe):
             end, probe_peak = decay.last_significant(
                 y, PROBE, LANES, done, stop, probe_growth, probe_tol * weight, probe_peak
             )
@@ -182,8 +185,10 @@ def reduce(
                 return Reduction(y, reached, needed)
             if failure:
                 return Reduction(y, reached, min(needed, reached - max(2, reached // 4)), failure)
+            expected = watch.expected(solved)
+            method.dense(expected + expected // 4)  # once, not at each doubling
         if columns >= wanted:
-            wanted = min(_next_goal(columns, equation), limit)
+            wanted = min(_next_goal(columns, equation, expected), limit)
     raise AssertionError("every block adds a row")
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fastcheb_kernels import decay, lanes, residual
-from fastcheb_kernels.lanes import TRUNCATED
+from fastcheb_kernels.lanes import MAIN, TRUNCATED
 from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
@@ -108,6 +108,14 @@ class Factors(ABC):
             lanes.fill(main, probe, 0, n + qr.width, spaces[-1])
         return spaces
 
+    def solve_once(
+        self, sources: Sequence[Array], values: Sequence[complex], options: Options
+    ) -> tuple[list[Array], str | None]:
+        """Return the unknowns on each piece, with no probe or refinement, and any failure."""
+        b = self.data(sources, values, probed=False)
+        z, failure = self.first_solve(b, options)
+        return [(part[:, MAIN] if part.ndim == 2 else part) * b.unit for part in z], failure
+
     @abstractmethod
     def first_solve(self, b: Data, options: Options) -> tuple[Vector, str | None]:
         """Choose the sizes and solve. Also return why they fall short, if they do."""
@@ -143,7 +151,8 @@ class Single(Factors):
             equation = method.equation
             rate = equation.stiffness * equation.sizes[-1] / equation.least_leading
             self.sizes[0] = int(min(n, 2 * max(probed, rate) + 256))
-        y[needed:n, TRUNCATED] = 0  # this lane stops early, and so shows the error of stopping
+        if y.ndim == 2:
+            y[needed:n, TRUNCATED] = 0  # this lane stops early, and so shows the error of stopping
         return [self.qrs[0].back_substitute(y, n)], failure
 
     def solve(self, y: Vector) -> Vector:

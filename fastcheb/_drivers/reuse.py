@@ -11,7 +11,6 @@ from .._checks import EPS
 from .._methods.banded import Noise
 from .._series.evaluation import sup_norm
 from .._series.sampling import Fit
-from .adaptive import reduce
 from .estimate import SOURCE, Outcome, evaluation_error, trimmed
 from .factors import Factors
 from .options import Options
@@ -45,15 +44,13 @@ class Reuse:
 
     def solve(self, f: Fit, values: Sequence[complex], options: Options) -> Outcome | None:
         """Solve, or return None if the data need far more terms than the first solve has seen."""
-        factors, method, qr = self._factors, self._factors.methods[0], self._factors.qrs[0]
-        equation = method.equation
+        factors, equation = self._factors, self._factors.methods[0].equation
         if len(f.coef) > 2 * self._n:
             return None
-        b = factors.data([f.coef], values, probed=False)
-        y, n, _, failure, _ = reduce(method, qr, b.main[0], None, options._replace(tol=None))
+        (z,), failure = factors.solve_once([f.coef], values, options._replace(tol=None))
         if failure:
             return None
-        coef = trimmed(qr.back_substitute(y, n), factors.order) * b.unit
+        coef = trimmed(z, factors.order)
         error = self._noise_gain * max(f.noise, EPS * decay.norms(f.coef)[2])
         rough = self._unrest * decay.norms(coef)[0]  # if this bound is small, it saves a transform
         error += rough if rough < error else self._unrest * sup_norm(coef)

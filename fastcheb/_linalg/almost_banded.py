@@ -16,10 +16,10 @@ from . import blocked
 from .arena import Arena
 from .errors import SingularMatrixError
 
-# A block this large stays in the cache while it is built. Long factorisations take
-# larger ones, so that the interpreter, which holds the GIL, has a smaller share.
+# A block this large stays in the cache while it is built. Long factorisations take larger ones:
+# each return to the interpreter may wait for the GIL, and a thread that waits may lose its core.
 _BLOCK_ENTRIES = 2**16
-_LARGE_BLOCK_ENTRIES = 2**17
+_LARGE_BLOCK_ENTRIES = 2**19
 # Measured. A narrow band gets kernels of its own once it is long enough to repay the compilation.
 _LONG, _VERY_LONG, _WIDE = 2048, 2**16, 96
 
@@ -157,7 +157,7 @@ class AlmostBandedQR:
     def grow(self, wanted: int) -> None:
         """Take in one more block of rows, of those that `wanted` columns in all would need."""
         matrix, start = self.matrix, self.rows
-        entries = min(max(_BLOCK_ENTRIES, start * self.width // 8), _LARGE_BLOCK_ENTRIES)
+        entries = min(max(_BLOCK_ENTRIES, wanted * min(self.width, 8) // 16), _LARGE_BLOCK_ENTRIES)
         count = min(wanted + matrix.lower - start, max(entries // self.width, 96, matrix.lower))
         self._require_memory(start + count - matrix.lower)
         band = self._band(start, start + count)

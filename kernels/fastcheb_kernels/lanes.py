@@ -10,9 +10,18 @@ MAIN, TRUNCATED, PROBE = 0, 1, 3
 
 @kernel
 def fill(main: Array, probe: Array, start: int, stop: int, y: Array) -> None:
-    """Set rows `start` to `stop` of `y` from two right-hand sides, which end in implied zeros."""
+    """Set rows `start` to `stop` of `y` from two right-hand sides, which end in implied zeros.
+
+    If `y` is one vector, it takes `main` alone.
+    """
     b, p, target = flat(main), flat(probe), flat(y)
     filled = max(start, min(stop, main.size))
+    if y.ndim == 1:
+        for i in range(start, filled):
+            target[i] = b[i]
+        for i in range(filled, stop):
+            target[i] = 0.0
+        return
     for i in range(start, filled):
         target[i * LANES] = target[i * LANES + 1] = target[i * LANES + 2] = b[i]
         target[i * LANES + PROBE] = 0.0

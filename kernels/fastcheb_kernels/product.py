@@ -81,12 +81,11 @@ def from_spectrum(spectrum: Array, twiddles: Array, out: Array) -> None:
     half, n = spectrum.size - 1, out.size
     size = 2 * half
     scale = 2.0 / size
-    paired = min(size - n + 1, half)
-    for k in range(min(n, paired)):
+    for k in range(min(n, half)):
         target[k] = scale * (source[k].real * cos[k] + source[k].imag * sin[k])
-    for k in range(paired, half):
-        re, im = scale * source[k].real, scale * source[k].imag
-        target[size - k], target[k] = re * sin[k] - im * cos[k], re * cos[k] + im * sin[k]
+    for j in range(half + 1, n):
+        k = size - j
+        target[j] = scale * (source[k].real * sin[k] - source[k].imag * cos[k])
     if n > half:
         target[half] = scale * source[half].real * cos[half]
     target[0] *= 0.5

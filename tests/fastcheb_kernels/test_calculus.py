@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import chebyshev as cheb
 
 from fastcheb._series import operators
+from fastcheb_kernels import calculus
 from tests.definitions import (
     DTYPES,
     M0,
@@ -69,3 +70,13 @@ def test_moments(weight, n):
 def test_add_and_resize(first, second, n):
     assert_close(operators.add(first, second), cheb.chebadd(first, second), 0)
     assert_close(operators.resized(first, n), padded(first, n), 0)
+
+
+@given(vectors(300))
+def test_slopes(v):
+    derivative, out = cheb.chebder(v), np.empty(len(v) + 1, v.dtype)
+    end = calculus.slopes(v, out)
+    scale = len(v) * np.abs(derivative).sum()
+    assert_close(out, padded(cheb.chebmul([0.5, 0, -0.5], derivative), len(out)), scale=scale)
+    values = cheb.chebval([-1, 1], derivative)
+    assert_close(end, (abs(values.real) + abs(values.imag)).max(), scale=scale)

@@ -9,8 +9,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastcheb_kernels.lanes import MAIN
-
 from ..._checks import EPS, Array
 from ..._errors import ConvergenceError
 from ..._linalg.errors import SingularMatrixError
@@ -88,11 +86,9 @@ class BandedSteps:
         return Datum("equation", points, noisy)
 
     def _solve(self, residual: list[Fit], missed: list[complex]) -> Iterate:
-        factors = self._mesh.factors()
-        fits = self._on_mesh(residual).fits
-        b = factors.data([fit.coef for fit in fits], missed, probed=False)
-        z, failure = factors.first_solve(b, self._options)
-        step = [part[:, MAIN] * -b.unit for part in z]
+        sources = [fit.coef for fit in self._on_mesh(residual).fits]
+        z, failure = self._mesh.factors().solve_once(sources, missed, self._options)
+        step = [-part for part in z]
         if not math.isfinite(norm(step)):
             raise SingularMatrixError
         if failure:
