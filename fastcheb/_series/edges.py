@@ -14,11 +14,13 @@ from .interval import middle, to_domain
 from .sampling import FIRST_GRID, LAST_GRID, Fit, Function, Sampler, chop
 
 _ORDER = 6  # of the differences that show a singularity
+_EIGHTH_DIFFERENCE = np.array([(-1) ** k * math.comb(8, k) / 2**8 for k in range(9)])
 _CELLS = 64
 _ZOOMS = 24  # each narrows the bracket 8 times
 _FIRST_SEARCH = FIRST_GRID * 3**3  # coarser grids cost less than a search
 _THIN = 1e-5  # a smooth feature under this share of the interval gets breakpoints too
 _GRADING = 16
+_STANDS_OUT = 30  # times the median of the differences; empirical
 _MOST_NOISE = 1e-6  # relative to the function
 _MOST_SAMPLES = 2 * LAST_GRID
 
@@ -40,6 +42,14 @@ def _differences(values: Array) -> Array:
     return np.abs(np.diff(values, _ORDER)) / 2**_ORDER
 
 
+def _unresolved_part(values: Array) -> Array:
+    """Return high differences of sorted samples, in which a resolved oscillation does not show."""
+    part = np.pad(values, 12, "symmetric")  # as a function of the angle, it is even at both ends
+    for _ in range(3):  # NumPy is much faster for a short stencil
+        part = np.convolve(part, _EIGHTH_DIFFERENCE, "valid")
+    return part
+
+
 def _last_bit(function: Function, low: float, high: float) -> float:
     """Bisect a jump down to neighbouring doubles, or to what is nothing beside its bracket."""
     if low <= 0 <= high:
@@ -59,7 +69,7 @@ def _inspect(function: Function, values: Array, a: float, b: float, end: int = 0
     """
     order = transforms.grid_order(len(values))[::-1]
     x = to_domain(transforms.plan(len(values)).points, a, b)[order]
-    start = int(_differences(values[order]).argmax())
+    start = int(_differences(_unresolved_part(values[order])).argmax())
     inside = math.nextafter(a, b), math.nextafter(b, a)
     low = x[start - 1] if start else inside[0]
     high = x[start + _ORDER + 1] if start + _ORDER + 1 < len(x) else inside[1]
@@ -67,6 +77,7 @@ def _inspect(function: Function, values: Array, a: float, b: float, end: int = 0
         low, high = (inside[0], x[0]) if end < 0 else (x[-1], inside[1])
     scale = float(np.abs(values).max())
     history: list[tuple[float, float]] = []  # the largest difference, and the bracket's width
+    suspect = False
     for _ in range(_ZOOMS):
         x = np.linspace(low, high, _CELLS + 1)
         local = function.unchecked(x)
@@ -87,7 +98,7 @@ def _inspect(function: Function, values: Array, a: float, b: float, end: int = 0
             return _Feature(_Kind.SMOOTH, x[start + _ORDER // 2], thin[-1])
         if differences[start] <= rounding:
             # It faded slowly, and what is left does not show.
-            kind = _Kind.EDGE if len(history) > 1 else _Kind.SMOOTH
+            kind = _Kind.EDGE if suspect else _Kind.SMOOTH
             if kind is _Kind.EDGE and peak > 1e3 * scale:
                 kind = _Kind.POLE
             return _Feature(kind, middle(low, high), b - a)
@@ -96,6 +107,8 @@ def _inspect(function: Function, values: Array, a: float, b: float, end: int = 0
             turns = np.count_nonzero(np.diff(np.diff(local.real + local.imag, _ORDER) > 0))
             if turns > _CELLS // 3:
                 return _Feature(_Kind.NOISE, low)
+        # Rounding may cut the next fall short. Alone, it counts only from a spot that stood out.
+        suspect = len(history) > 1 or differences[start] > _STANDS_OUT * np.median(differences)
         low, high = x[max(start - 1, 0)], x[min(start + _ORDER + 1, _CELLS)]
         if high - low < _CELLS * EPS * max(-low, high):
             break

@@ -166,7 +166,8 @@ class Sampler:
         By Bernstein's inequality, the degree is at least the slope in the angle over the peak.
         """
         values, peak = self.values, decay.norms(self.values)[2]
-        if not self.fit.noise > peak / 10:
+        # Aliasing leaves a high plateau or, from a single mode, none.
+        if not peak or 1e-9 * peak < self.fit.noise < peak / 10:
             return 0.0
         beside = self._function.unchecked(to_domain(_NUDGED, self._a, self._b))
         degree = decay.norms(beside - values[::_STRIDE])[2] / peak / _NUDGE

@@ -49,7 +49,7 @@ def test_short_polynomials_are_exact(f, coef):
 
 
 @pytest.mark.parametrize(
-    "k", [n + d for n in (128, 1024, 1152, 2304, 3456, 6912) for d in (-1, 0, 1)]
+    "k", [n + d for n in (128, 1024, 1152, 2304, 3456, 6912) for d in (-1, 0, 1)] + [60_000]
 )
 def test_a_chebyshev_polynomial_is_not_taken_for_its_alias(k):
     coef = Series.from_function(lambda x: np.cos(k * np.arccos(x))).coef
@@ -85,6 +85,12 @@ def test_a_fast_oscillation_is_sampled_little_more_than_it_needs(k, wave, domain
 @pytest.mark.parametrize("size", [1e-2, 1e-7])
 def test_a_faint_oscillation_above_a_fast_one_is_kept(size):
     fitted(lambda x: np.sin(5000 * x) + size * np.sin(15_000 * x), tol=2e-11)
+
+
+@pytest.mark.parametrize(("k", "m"), [(2900, 1300), (4800, 2300), (9400, 2200), (7000, 2000)])
+def test_an_oscillation_that_is_not_yet_resolved_is_no_kink(k, m):
+    for domain in [(0, 1), (2, 3.5)]:
+        fitted(lambda x: np.sin(k * x) / (1.5 + np.cos(m * x)), domain, 1e-10)
 
 
 def test_the_last_grid_is_reached_from_any_other(monkeypatch):
@@ -169,6 +175,16 @@ def test_breakpoints_are_found(f, domain, places):
     found, x = to_datum(f, "f", domain).function(), check_points(*domain)
     assert_close(found.domain[1:-1], places, 1e-12, domain[1] - domain[0])
     assert_close(found(x), f(x))
+
+
+@pytest.mark.parametrize(("size", "power"), [(1e-3, 1), (1e-2, 0.5)])
+def test_a_weak_edge_is_found_under_a_fast_oscillation(size, power):
+    def f(x):
+        return np.sin(3000 * x) + size * np.abs(x - 0.3) ** power
+
+    found, x = to_datum(f, "f", (-1, 1)).function(), check_points(-1, 1)
+    assert np.abs(np.subtract(found.domain, 0.3)).min() < 1e-7
+    assert_close(found(x), f(x), 1e-10)
 
 
 @pytest.mark.parametrize(
