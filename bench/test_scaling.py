@@ -24,7 +24,7 @@ def test_ten_times_the_size(timed, versus, n):
     solution = timed(problem.solve)
     assert solution.n == pytest.approx(n, rel=0.03)
     assert problem.error(solution) < 1e-10
-    versus("a tenth of n", problem.solve, smaller.solve, at_most=14)
+    versus("a tenth of n", problem.solve, smaller.solve, at_most=14, seconds=5)
 
 
 @pytest.mark.unchecked
@@ -68,7 +68,7 @@ def test_two_threads(timed, versus, solves):
             return [problem.solve() for _ in range(solves)]
 
         assert max(map(problem.error, timed(together))) < 1e-11
-        versus("one thread", together, alone, faster=1.6)
+        versus("one thread", together, alone, faster=1.6, seconds=10)
 
 
 # pyFFTW imports Dask wherever it is installed, which would flatter the ratios.

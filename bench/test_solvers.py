@@ -44,7 +44,7 @@ def test_new_right_hand_side(timed, versus, form):
     rhs = _oscillation if form == "callable" else fc.Series.from_function(_oscillation)
     solution = timed(lambda: factors.solve(rhs))
     assert problem.error(lambda x: -solution(x)) < 1e-11
-    versus("whole job", lambda: factors.solve(rhs), problem.solve, faster=3)
+    versus("whole job", lambda: factors.solve(rhs), problem.solve, faster=3, seconds=5)
 
 
 def test_new_data_for_airy(timed, versus):

@@ -19,7 +19,7 @@ from .options import Options
 
 # The constants below are empirical.
 PROBE_TOL = 1e-6
-_SHORT = 2**14
+_SHORT = 2**14  # up to this size the steps double
 _LONG = 2**17  # from this size on it pays to ask whether the rest can succeed
 _PROBE_LIMIT = 2**20  # for the probe alone, unless the solution is near that size too
 
@@ -57,7 +57,7 @@ def no_smooth_solution(order: int) -> str:
 
 
 class _Watch:
-    """Gives up early on a long factorisation that cannot end within the limits."""
+    """Foresees the size of a long factorisation, and gives up early on one past the limits."""
 
     def __init__(self, equation: Equation, data_length: int, max_n: int, capacity: int) -> None:
         self._equation, self._data_length, self._max_n = equation, data_length, max_n
@@ -119,6 +119,13 @@ def _next_goal(columns: int, equation: Equation, expected: int) -> int:
     return max(expected, columns + min(columns // 4, max(columns // 32, columns - expected)))
 
 
+def _moved(y: Array, rows: int) -> Array:
+    """Return `y` at the head of a longer array."""
+    longer = np.empty((rows, *y.shape[1:]), y.dtype)
+    longer[: len(y)] = y
+    return longer
+
+
 def reduce(
     method: Banded,
     qr: AlmostBandedQR,
@@ -152,10 +159,7 @@ def reduce(
         start, stop = stop, qr.block_end(index, wanted)
         if len(y) < stop + qr.width:
             # Rows that are never touched cost no time, while each move costs fresh pages.
-            room = max(min(8 * stop, 2 * stop + _SHORT), 2 * expected)
-            y, old = np.empty((room + qr.width, *shape), b.dtype), y
-            y[:start] = old[:start]
-            del old
+            y = _moved(y[:start], max(min(8 * stop, 2 * stop + _SHORT), 2 * expected) + qr.width)
         lanes.fill(b, probe, start, stop, y)
         scale = qr.reflect_block(index, y)
         columns = stop - lower
@@ -178,9 +182,8 @@ def reduce(
             return Reduction(y, min(max(n, probed), limit), needed, None, probed or None)
         if columns >= watched:
             watch = watch or _Watch(equation, len(b) + equation.degree, options.max_n, qr.capacity)
-            failure = watch.verdict(
-                columns, y[columns:stop].flat[PROBE if solved else MAIN :: step]
-            )
+            rest = y[columns:stop].reshape(-1, step)[:, PROBE if solved else MAIN]
+            failure = watch.verdict(columns, rest)
             if solved and (failure or columns > max(_PROBE_LIMIT, 2 * n)):
                 return Reduction(y, reached, needed)
             if failure:

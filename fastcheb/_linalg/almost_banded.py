@@ -19,7 +19,7 @@ from .errors import SingularMatrixError
 # A block this large stays in the cache while it is built. Long factorisations take larger ones:
 # each return to the interpreter may wait for the GIL, and a thread that waits may lose its core.
 _BLOCK_ENTRIES = 2**16
-_LARGE_BLOCK_ENTRIES = 2**19
+_LARGE_BLOCK_ENTRIES = 2**18
 # Measured. A narrow band gets kernels of its own once it is long enough to repay the compilation.
 _LONG, _VERY_LONG, _WIDE = 2048, 2**16, 96
 

@@ -38,7 +38,8 @@ def fast_size(n: int) -> int:
     for size in (power // 8 * 5, power // 32 * 25):
         if size >= max(n, 1) and size % 2 == 0:
             return size
-    return power
+    # Out of the cache, a power of two is slower by a third.
+    return power // 128 * 125 if 2**17 < n <= power // 128 * 125 else power
 
 
 class Plan:

@@ -83,7 +83,7 @@ def test_fast_sizes_are_even_smooth_and_near(n):
     size = transforms.fast_size(n)
     assert n <= size <= max(n + 3, 1.34 * n)
     assert size % 2 == 0
-    assert size // (size & -size) in (1, 5, 25)
+    assert size // (size & -size) in (1, 5, 25, 125)
 
 
 @given(sizes())
