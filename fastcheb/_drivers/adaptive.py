@@ -159,7 +159,8 @@ def reduce(
         start, stop = stop, qr.block_end(index, wanted)
         if len(y) < stop + qr.width:
             # Rows that are never touched cost no time, while each move costs fresh pages.
-            y = _moved(y[:start], max(min(8 * stop, 2 * stop + _SHORT), 2 * expected) + qr.width)
+            room = max(min(8 * stop, 2 * stop + _SHORT), expected * 4 // 3)
+            y = _moved(y[:start], room + qr.width)
         lanes.fill(b, probe, start, stop, y)
         scale = qr.reflect_block(index, y)
         columns = stop - lower
@@ -189,7 +190,7 @@ def reduce(
             if failure:
                 return Reduction(y, reached, min(needed, reached - max(2, reached // 4)), failure)
             expected = watch.expected(solved)
-            method.dense(expected + expected // 4)  # once, not at each doubling
+            method.dense(expected * 4 // 3)  # once, not at each doubling
         if columns >= wanted:
             wanted = min(_next_goal(columns, equation, expected), limit)
     raise AssertionError("every block adds a row")

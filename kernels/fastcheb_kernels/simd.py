@@ -14,7 +14,7 @@ from numba.extending import intrinsic, models, register_model
 from .compile import helper
 
 LANES = 4
-HELD = 9
+HELD = 9  # the widest band that is narrow
 TINY = 1e-150
 
 _DOUBLE = ir.DoubleType()
