@@ -11,6 +11,7 @@ from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
 from .._limits import MAX_FACTOR_BYTES
+from .._linalg import arena
 from .._linalg.almost_banded import AlmostBandedQR
 from .._methods.banded import Banded
 from .._problem.pieces import Equation
@@ -112,16 +113,24 @@ def first_goal(method: Banded, length: int) -> int:
     return max(length + length // 64 + 16, 28 + 2 * method.lower)
 
 
+def _watched_from(equation: Equation) -> int:
+    """Return after how many columns it pays to ask how many will follow."""
+    if equation.stiffness <= _LONG:
+        return _LONG
+    # A strong term of order m - 1 mostly makes a layer, which takes far fewer terms than waves do.
+    return _SHORT if 2 * equation.sizes[-2] > equation.stiffness * equation.sizes[-1] else 0
+
+
 def _next_goal(columns: int, equation: Equation, expected: int) -> int:
     """Return how many columns to make before the next look: each look costs, as does excess."""
     if columns < _SHORT:
-        return max(2 * columns, int(min(equation.stiffness, 4096)))
+        return max(2 * columns, expected, int(min(equation.stiffness, 4096)))
     return max(expected, columns + min(columns // 4, max(columns // 32, columns - expected)))
 
 
 def _moved(y: Array, rows: int) -> Array:
     """Return `y` at the head of a longer array."""
-    longer = np.empty((rows, *y.shape[1:]), y.dtype)
+    longer = arena.empty((rows, *y.shape[1:]), y.dtype)
     longer[: len(y)] = y
     return longer
 
@@ -149,7 +158,7 @@ def reduce(
     growth = growth if regular else method.form_growth
     probe_growth = growth if probe_tol < PROBE_TOL else strictness(method)
     margin = 1 if not regular else 1 / 8 if options.tol else 1 / 128
-    watch, watched = None, min(_SHORT if equation.stiffness > _LONG else _LONG, limit // 8)
+    watch, watched = None, min(_watched_from(equation), limit // 8)
     wanted = min(first_goal(method, len(b)), limit)
     shape, step = ((LANES,), LANES) if len(probe) else ((), 1)
     y = np.empty((max(wanted, qr.columns) + lower + qr.width, *shape), b.dtype)

@@ -19,6 +19,7 @@ from fastcheb_kernels.simd import LANES
 from .._checks import EPS, Array
 from .._errors import ConvergenceError
 from .._limits import MAX_ORDER
+from .._linalg import arena
 from .._methods.banded import Noise
 from .._problem.pieces import Equation
 from .._series.evaluation import sup_norm
@@ -145,7 +146,7 @@ def _refine(
     factors: Factors, b: Data, z: Vector, sources: Sequence[Fit], slack: Callable[[], Array] | None
 ) -> _Refined:
     """Correct `z` until that stops helping. `slack` gives the errors of the constraints."""
-    rows, last = [np.empty((3, len(part)), part.dtype) for part in z], math.inf
+    rows, last = [arena.empty((3, len(part)), part.dtype) for part in z], math.inf
     hidden = 0.0
     for step in range(_STEPS):
         # The sign alternates, or the probe would converge to its perturbed solution.

@@ -19,6 +19,7 @@ from fastcheb_kernels.simd import LANES
 
 from .._checks import EPS, Array
 from .._limits import MAX_ORDER
+from .._linalg import arena
 from .._linalg.almost_banded import AlmostBandedQR
 from .._linalg.chain import ChainLU
 from .._methods.banded import Banded
@@ -104,7 +105,7 @@ class Factors(ABC):
         """Return the lanes of `b` with the room that `solve` needs."""
         spaces = []
         for qr, n, main, probe in zip(self.qrs, self.sizes, b.main, b.probe, strict=True):
-            spaces.append(np.empty((n + qr.width, LANES), main.dtype))
+            spaces.append(arena.empty((n + qr.width, LANES), main.dtype))
             lanes.fill(main, probe, 0, n + qr.width, spaces[-1])
         return spaces
 

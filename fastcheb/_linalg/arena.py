@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import Array
 
 _SMALL = 2**17
+_HUGE_PAGE = 2**21
 _SLABS_FROM = 6 * 2**20
 
 
@@ -16,6 +17,16 @@ _SLABS_FROM = 6 * 2**20
 def _keep_freed_pages() -> None:
     """Free one large block, after which glibc reuses freed memory up to that size."""
     np.empty(30 * 2**20, np.uint8)
+
+
+def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return what `np.empty` does. A large array lies on whole huge pages, with no ragged ends."""
+    size = math.prod(shape) * dtype.itemsize
+    if size < 4 * _HUGE_PAGE:
+        return np.empty(shape, dtype)
+    memory = np.empty((size // _HUGE_PAGE + 2) * _HUGE_PAGE, np.uint8)
+    start = -memory.ctypes.data % _HUGE_PAGE
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 class Arena:
@@ -35,7 +46,7 @@ class Arena:
             return np.empty(shape, self._dtype)
         if self._slab is None or len(self._slab) < size:
             spare = min(max(self._used // 2, _SLABS_FROM), 2**27) // self._dtype.itemsize
-            self._slab = np.empty(size + spare, self._dtype)
+            self._slab = empty((size + spare,), self._dtype)
         array, self._slab = self._slab[:size].reshape(shape), self._slab[size:]
         return array
 

@@ -5,6 +5,7 @@ The unknowns are the Chebyshev coefficients of u, and the equation is written in
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -16,17 +17,19 @@ from .._series import operators
 from .._series.transforms import by_parts
 from .banded import Banded, Noise, chebyshev_rows, highest_deriv
 
+_derivative_factor = cache(ultraspherical.derivative_factor)  # each call of a kernel yields the GIL
+
 
 def _derivative_diagonal(k: int, count: int) -> Array:
     """Return D_k[i, i + k] for the first `count` rows; D_0 is the identity."""
-    return ultraspherical.derivative_factor(k) * np.arange(k, k + count) if k else np.ones(count)
+    return _derivative_factor(k) * np.arange(k, k + count) if k else np.ones(count)
 
 
 def diagonal_preconditioner(order: int, n: int) -> Array:
     """Return the diagonal of the paper's R."""
     indices = np.arange(n, dtype=float)
     indices[:order] = 1
-    return 1 / (ultraspherical.derivative_factor(order) * indices)
+    return 1 / (_derivative_factor(order) * indices)
 
 
 class _Product:
@@ -92,7 +95,7 @@ class US(Banded):
         work, diagonals = np.empty((4, 2 * lifted + 1, count)), np.empty((m, count))
 
         def build(coefs: Array) -> Array:
-            band = np.zeros((2 * self.lower + 1, count))
+            band = np.empty((2 * self.lower + 1, count))
             bands.us_rows(coefs, equation.lengths, start - m, self.lower - m, diagonals, work, band)
             return band
 
@@ -106,7 +109,7 @@ class US(Banded):
         return z
 
     def leading_entry(self, row: int) -> float:
-        return ultraspherical.derivative_factor(self.rank) * row
+        return _derivative_factor(self.rank) * row
 
     def add_derivatives(self, z: Array, weights: Array, noise: Noise, out: Array) -> None:
         work = np.empty((256, z.shape[1]), z.dtype)

@@ -46,12 +46,14 @@ def _convert_rows(diagonal: Array, low: int, high: int, band: Array) -> None:
 def us_rows(
     coefs: Array, lengths: Array, first: int, centre: int, s: Array, work: Array, band: Array
 ) -> None:
-    """Add rows of Σ_k S_{m-1}…S_k M_k[a_k] D_k to the zeros in `band`; the last 2m are invalid.
+    """Set `band` to rows of Σ_k S_{m-1}…S_k M_k[a_k] D_k; the last 2m are invalid.
 
     `s` has shape (m, rows) and `work` is as `lift` needs it for the longest coefficient of a
     derivative. The coefficients are real.
     """
     p, rows, order = flat(band), band.shape[1], lengths.size - 1
+    for i in range(band.size):
+        p[i] = 0.0
     for k in range(order):
         diagonal = flat(s[k])
         for r in range(min(-first, rows)):

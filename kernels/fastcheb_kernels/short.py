@@ -50,7 +50,7 @@ def solve(
     order, columns, width = lengths.size - 1, out.size // 3, 2 * lower + 1
     rows, zero, step = columns + lower, np.intp(0), np.intp(LANES)  # literals would compile anew
     pitch = (rows + 2 * order) | 1
-    band = np.zeros((width, pitch))
+    band = np.empty((width, pitch))
     work = np.empty((4, 2 * coefs.shape[1] + 1, pitch))
     bands.us_rows(coefs, lengths, -order, lower - order, np.empty((order, pitch)), work, band)
     scales = np.empty(rows)

@@ -197,6 +197,13 @@ def test_callback_hears_of_progress_and_can_stop_the_solve(solver, n):
         wave(200).solved(n=n, solver=solver, callback=stop)
 
 
+def test_a_long_solve_takes_few_steps_and_stops_near_its_size():
+    heard = []
+    solution = wave(4e5).solved(callback=heard.append)
+    assert 5 < len(heard) < 25
+    assert solution.n <= heard[-1].n < 1.1 * solution.n
+
+
 @pytest.mark.parametrize("driver", [fc.solve, fc.factorize])
 @pytest.mark.parametrize(
     ("name", "bad", "error"),
