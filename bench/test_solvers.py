@@ -14,7 +14,7 @@ pytestmark = pytest.mark.benchmark(group="solver")
     [
         pytest.param(problem, bound, id=problem.name)
         for problem, bound in [
-            (problems.EXAMPLE1, 1e-11),  # rounding in the right-hand side leaves about 1e-12
+            (problems.EXAMPLE1, 1e-11),  # rounding in the right-hand side leaves up to 1e-12
             (problems.EXAMPLE2, 1e-13),
             (problems.EXAMPLE3, 1e-13),
             (problems.airy(1e-9), 1e-11),
