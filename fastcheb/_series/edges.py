@@ -69,12 +69,13 @@ def _inspect(function: Function, values: Array, a: float, b: float, end: int = 0
     """
     order = transforms.grid_order(len(values))[::-1]
     x = to_domain(transforms.plan(len(values)).points, a, b)[order]
-    start = int(_differences(_unresolved_part(values[order])).argmax())
     inside = math.nextafter(a, b), math.nextafter(b, a)
-    low = x[start - 1] if start else inside[0]
-    high = x[start + _ORDER + 1] if start + _ORDER + 1 < len(x) else inside[1]
     if end:
         low, high = (inside[0], x[0]) if end < 0 else (x[-1], inside[1])
+    else:
+        start = int(_differences(_unresolved_part(values[order])).argmax())
+        low = x[start - 1] if start else inside[0]
+        high = x[start + _ORDER + 1] if start + _ORDER + 1 < len(x) else inside[1]
     scale = float(np.abs(values).max())
     history: list[tuple[float, float]] = []  # the largest difference, and the bracket's width
     suspect = False

@@ -9,9 +9,9 @@ from functools import cache
 
 from .compile import Array, Kernel, kernel, variant
 from .qr import FLUSH_PERIOD
-from .simd import TINY, axpy, flat, flush, registers, row, set_row, times, zero_row
+from .simd import HELD, TINY, axpy, flat, flush, registers, row, set_row, times, zero_row
 
-MOST_LOWER = 4
+MOST_LOWER = HELD // 2  # so that the whole band fits in `registers`
 
 
 @cache
