@@ -20,7 +20,7 @@ def waves(functions, panels):
     ends = [Value(f, x, 0) for f in range(functions) for x in (0.0, 1.0)]
     slopes = np.kron(np.eye(functions), [1.0, 0, 1])[:, :, None].repeat(len(mesh.x), axis=2)
     functionals = Readings(ends, [], unknowns, (0, 1)).on(mesh)
-    return functionals, slopes, np.eye(len(ends)), np.ones(functions)
+    return functionals, slopes, np.eye(len(ends)), np.ones(functions), 1.0
 
 
 def solve_for_sines(factors):

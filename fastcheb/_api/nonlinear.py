@@ -96,9 +96,8 @@ def solve_nonlinear(
     conditions = LinearConditions(forms, [value for _, value in pairs])
     equations = PointwiseEquations(ScalarEquation(equation, order), [order])
     system = scalar_system(equations, conditions, order, points, (), forms)
-    start = Start(
-        {} if guess is None else {0: (guess, "guess")}, np.empty(0), conditions.is_complex()
-    )
+    guesses = {} if guess is None else {0: (guess, "guess")}
+    start = Start(guesses, np.empty(0), conditions.is_complex(), is_careful=system.is_finite)
     try:
         found, iterations, failure = solve_from(
             system, start, conditions.prepared, options, max_iterations

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcheb_kernels.panels.steps import RANDOM, STEP, SYSTEMATIC
+from fastcheb_kernels.panels.steps import RANDOM, SYSTEMATIC
 
 from .._checks import EPS, Array
 from .._errors import ConvergenceError
@@ -126,7 +126,7 @@ class _Iteration:
                 self.steps.append(self.factored.first)
             else:
                 self.steps.append(self.problem.step(self.factored, u, source))
-        solved = np.array([step.start.coef + step.lanes.coef[STEP] for step in self.steps])
+        solved = np.array([step.end.coef for step in self.steps])
         inside, outside = self.split(solved)
         self.basis, triangle, inverse = self._orthonormal(solved)
         if self._blind_steps:
@@ -247,7 +247,7 @@ def refined(pencil: Pencil, cluster: Cluster, edges: Array, start: Array | None 
 
     values, weight = state.problem.shift + offsets, _CHANGE_WEIGHT
     for step in state.steps:
-        left = remainder(step.taken(), state.factored, step.samples.peaks, p / state.mesh.rule.p)
+        left = remainder(step.end, state.factored, step.samples.peaks, p / state.mesh.rule.p)
         weight, function_errors = max(weight, left.amplification), function_errors + left.errors
     errors = weight * _distances(values, coarse_values) + _NOISE_WEIGHT * noise + 2 * cut_off
     errors += 2 * EPS * (np.abs(values) + np.abs(offsets))

@@ -74,7 +74,7 @@ def _sizes(pencil: Pencil, mesh: Mesh, span: float, shift: complex = 0) -> tuple
 
 def _condition_sizes(pencil: Pencil, mesh: Mesh, span: float) -> tuple[Array, Array]:
     readings, stiff, mass, _ = pencil.constraints
-    units = np.array(readings.units(mesh, pencil.scales.tolist(), span))
+    units = readings.units(mesh, pencil.scales, span)
     return np.abs(stiff) @ units, np.abs(mass) @ units
 
 
@@ -224,7 +224,7 @@ class Search:
         except Breakdown:
             return True
         first = factored.first
-        second = factored.step(first.taken()).measures / pencil.scales[:, None]
+        second = factored.step(first.end).measures / pencil.scales[:, None]
         size = (first.measures[:, SIZE] / pencil.scales).max()
         return not second[:, NOISE].max() <= _SINGULAR * size
 

@@ -33,7 +33,7 @@ class TwoPointConditions(Differenced):
         self._bc, self._jac = bc, jac
         self._n, self._k = unknowns.count, len(unknowns.parameters)
         values = [Value(f, x, 0) for x in ends for f in range(unknowns.count)]
-        self._readings = Readings(values, [], unknowns, ends)
+        self.readings = Readings(values, [], unknowns, ends)
         self.visited: deque[Iterate] = deque(maxlen=_REMEMBERED if self._k else 0)
 
     def _call(self, function: Callable[..., Any], inputs: Array) -> Any:
@@ -50,16 +50,15 @@ class TwoPointConditions(Differenced):
         """Return the residuals."""
         return np.array(self._call(self._bc, inputs), inputs.dtype)
 
-    def _inputs(self, u: Iterate) -> Array:
-        """Return a row with the inputs, and one with the sizes of their terms."""
+    def _inputs(self, u: Iterate) -> tuple[Array, Residuals]:
+        """Return the inputs at an iterate, and the residuals."""
         self.visited.append(u)
-        read = self._readings.on(u.mesh).read(u)
-        return np.concatenate([read, [u.parameters, u.parameters]], axis=1) if self._k else read
+        inputs, sizes = self.readings.on(u.mesh).read(u)
+        return inputs, Residuals(self.evaluate(inputs), sizes)
 
     def residuals(self, u: Iterate) -> Residuals:
         """Return the residuals at an iterate."""
-        inputs = self._inputs(u)
-        return Residuals(self.evaluate(inputs[0]), inputs[1])
+        return self._inputs(u)[1]
 
     def _given_gradient(self, inputs: Array) -> Array:
         assert self._jac is not None
@@ -75,12 +74,8 @@ class TwoPointConditions(Differenced):
 
     def linearize(self, u: Iterate, system: System) -> Gradient:
         """Return the residuals with their gradient."""
-        inputs = self._inputs(u)
-        residuals = self.evaluate(inputs[0])
-        errors = exact = np.zeros((len(residuals), inputs.shape[1] + 1))
+        inputs, residuals = self._inputs(u)
         if self._jac is None:
-            units = np.concatenate([system.scales[: self._n], system.scales])
-            gradient, errors = self.differentiate(inputs[0], residuals, units, system.sharp)
-        else:
-            gradient = self._given_gradient(inputs[0])
-        return Gradient(Residuals(residuals, inputs[1]), self._readings, gradient, errors, exact)
+            return self.gradient_at(inputs, residuals, u.mesh, system)
+        exact = np.zeros((len(residuals.values), len(inputs) + 1))
+        return Gradient(residuals, self.readings, self._given_gradient(inputs), exact, exact)

@@ -34,7 +34,7 @@ def nearest_eigenfunction(
     u, system.sharp = u.on(mesh.edges, mesh.rule.p), False
     try:
         for _ in range(_STEPS):
-            u = Linearization(system, u._replace(parameters=p + shift)).step(u).taken()
+            u = Linearization(system, u._replace(parameters=p + shift)).step(u).end
     except Breakdown:
         return None
     return u if (abs(u.parameters - p) < _SHIFT * shift).all() else None

@@ -12,12 +12,11 @@ import numpy as np
 from fastcheb_kernels.panels import differences
 
 from .._checks import Array
-from .._nonlinear.differences import sharpened
+from .._nonlinear.differences import BOTH_STEPS, SHORT_STEPS, sharpened
 from .._nonlinear.equations import OUT_OF_RANGE
 from .._panels.mesh import Iterate
 from .._panels.system import System
 
-_BOTH_STEPS, _SHORT_STEPS = np.array([1.0, 1.0]), np.array([1.0, 0.0])
 _LINEAR = 1e-5  # f is linear if its slopes predict a long step to this share of its terms
 
 
@@ -36,14 +35,15 @@ class Differences:
             inputs[n:], self._peaks[:, n:] = u.parameters[:, None], abs(u.parameters)
         self._steps, orders = np.empty((2, mesh.count, count)), np.zeros(count, np.int64)
         differences.choose_steps(
-            inputs, self._peaks, mesh.half, orders, system.scales, system.span, self._steps
-        )
+            inputs, self._peaks, mesh.half, orders, system.scales, system.span,
+            np.zeros(count, bool), self._steps,
+        )  # fmt: skip
 
     def _call(self, x: Array, inputs: Array) -> Any:
         n = len(self._f)
         return self._fun(x, inputs) if len(inputs) == n else self._fun(x, inputs[:n], inputs[n:, 0])
 
-    def quotients(self, factors: Array = _SHORT_STEPS) -> tuple[Array, Array]:
+    def quotients(self, factors: Array = SHORT_STEPS) -> tuple[Array, Array]:
         """Return the slopes, and their errors on each panel, for these shares of the two steps."""
         mesh, f, inputs = self._mesh, self._f, self._inputs
         (n, m), count = f.shape, len(inputs)
@@ -60,14 +60,15 @@ class Differences:
             results[:, block] = self._call(x[block], moved[1:, block])
         slopes, errors = np.empty((n, count, m), f.dtype), np.empty((n, count + 1, mesh.count))
         differences.quotients(
-            results.reshape(n, -1), inputs, self._peaks, self._steps, 0, factors, f, slopes, errors
-        )
+            results.reshape(n, -1), inputs, self._peaks, self._steps, 0, factors, f, slopes, errors,
+            np.empty(count, bool),
+        )  # fmt: skip
         return slopes, errors[:, :-1]
 
     def with_long_steps(self) -> tuple[Array, Array]:
         """Return the same, with all digits of the slopes by inputs in which f is linear."""
         try:
-            return self.quotients(_BOTH_STEPS)
+            return self.quotients(BOTH_STEPS)
         except OUT_OF_RANGE:
             return self.quotients()
 
@@ -77,7 +78,7 @@ class Differences:
 
         def quotients(factor: float) -> Array:
             try:
-                return self.quotients(factor * _SHORT_STEPS)[0].reshape(by_panel.shape)
+                return self.quotients(factor * SHORT_STEPS)[0].reshape(by_panel.shape)
             except OUT_OF_RANGE:
                 return np.full(by_panel.shape, np.nan)
 

@@ -11,7 +11,8 @@ from .._checks import Array
 # All in bytes.
 _MMAP_THRESHOLD = 2**17  # by default glibc maps a larger block afresh, and unmaps it when freed
 _RAISED_THRESHOLD = 30 * 2**20  # just under the 32 MiB to which glibc will raise that threshold
-_HUGE_PAGE = 2**21
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21
+_LINES_FROM = 2**18  # a smaller array gains less from its alignment than that costs
 _ALIGN_FROM = 4 * _HUGE_PAGE  # a smaller array would waste too much on padding
 _SLABS_FROM = 6 * 2**20  # NumPy asks for huge pages only for arrays of 4 MiB or more
 _MOST_SPARE = 2**27  # that a slab may hold in reserve
@@ -24,12 +25,15 @@ def _keep_freed_pages() -> None:
 
 
 def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    """Return what `np.empty` does. A large array starts on the boundary of a huge page."""
+    """Return what `np.empty` does. A large array starts on a cache line, or on a huge page."""
     size = math.prod(shape) * dtype.itemsize
-    if size < _ALIGN_FROM:
+    if size > _MMAP_THRESHOLD:
+        _keep_freed_pages()
+    if size < _LINES_FROM:
         return np.empty(shape, dtype)
-    memory = np.empty((size // _HUGE_PAGE + 2) * _HUGE_PAGE, np.uint8)
-    start = -memory.ctypes.data % _HUGE_PAGE
+    boundary = _CACHE_LINE if size < _ALIGN_FROM else _HUGE_PAGE
+    memory = np.empty((size // boundary + 2) * boundary, np.uint8)
+    start = -memory.ctypes.data % boundary
     return memory[start : start + size].view(dtype).reshape(shape)
 
 

@@ -1,6 +1,7 @@
 """Calling the user's equations as they are written, and saying what is wrong with them."""
 
 from collections.abc import Callable
+from itertools import islice
 from typing import Any, NoReturn
 
 import numpy as np
@@ -75,10 +76,11 @@ class ScalarEquation(_Caller):
 
     def __init__(self, function: Callable[..., Any], order: int) -> None:
         super().__init__(function, "equation", 1)
-        self._orders = range(order + 1)  # to unpack an array by iteration raises inside, slowly
+        self._order = order
 
     def _call(self, x: Any, arguments: Any, parameters: Array) -> Any:
-        return self._function(x, *map(arguments.__getitem__, self._orders))
+        # To unpack an array to its end raises inside, slowly.
+        return self._function(x, *islice(arguments, self._order + 1))
 
     def _rows(self, result: Any, shape: tuple[int, ...]) -> Array:
         result = checks.doubles(result, "the result of equation")
@@ -91,7 +93,7 @@ class ScalarEquation(_Caller):
 
     def _explain(self, error: Exception) -> None:
         if _is_from_the_call(error):
-            count = len(self._orders) + 1
+            count = self._order + 2
             error.add_note(
                 f"equation must take {count} NumPy arrays: x, u and each derivative of u"
             )
@@ -117,16 +119,11 @@ class SystemEquations(_Caller):
     def __init__(self, function: Callable[..., Any], unknowns: Unknowns) -> None:
         super().__init__(function, "equations", unknowns.count)
         self._unknowns = unknowns
-        self._rows_of = [
-            (name, range(first, first + m + 1))
-            for name, first, m in zip(
-                unknowns.names, unknowns.first_argument, unknowns.order_list, strict=True
-            )
-        ]
+        self._orders = list(zip(unknowns.names, unknowns.order_list, strict=True))
 
     def _call(self, x: Any, arguments: Any, parameters: Array) -> Any:
-        row = arguments.__getitem__
-        named = {name: Derivatives(map(row, rows)) for name, rows in self._rows_of}
+        rows = iter(arguments)
+        named = {name: Derivatives(islice(rows, m + 1)) for name, m in self._orders}
         for index, name in enumerate(self._unknowns.parameters):
             named[name] = parameters[index]
         try:

@@ -22,6 +22,8 @@ from .._series.sampling import Function
 from .equations import BecomesComplex
 from .gradient import Differenced
 
+_PLAIN = {np.float64}
+
 
 @dataclass(frozen=True)
 class _Constant:
@@ -64,7 +66,7 @@ class Reader:
 
 def to_residuals(result: Any, name: str, dtype: Any) -> Array:
     """Return what conditions returned as a vector of the problem's type."""
-    if type(result) is list and all([type(value) is np.float64 for value in result]):
+    if type(result) is list and set(map(type, result)) == _PLAIN:
         return np.array(result, dtype)
     values = checks.doubles(result, f"the result of {name}")
     if values.ndim > 1:
@@ -93,18 +95,18 @@ class UserConditions(Differenced):
         self._readers = {name: Reader(self, index) for index, name in enumerate(unknowns.names)}
         self.places: dict[tuple[Any, ...], int] = {}
         self.values: Array = np.empty(0)
-        self.readings = Readings([], [], unknowns, (points[0], points[-1]))
+        self._ends = points[0], points[-1]
+        self.readings = Readings([], [], unknowns, self._ends)
         self._u: Iterate
         self._new: dict[tuple[Any, ...], Value] = {}  # what the latest calls read besides
+        self._arguments_at: dict[float, Array] = {}  # of the iterate, at such points
         self._integrals: list[Integral] = []  # of the call under way
         self._weights_may_differ = True
         self._in_weight = False
 
     def _alone(self, values: list[Value], integrals: list[Integral]) -> Any:
-        ends = self._points[0], self._points[-1]
-        return (
-            Readings(values, integrals, self._unknowns, ends).on(self._u.mesh).read(self._u)[0, 0]
-        )
+        readings = Readings(values, integrals, self._unknowns, self._ends)
+        return readings.on(self._u.mesh).read(self._u)[0][0]
 
     def read_value(self, function: int, x: Any, deriv: Any, side: Any) -> Any:
         """Answer a call that has not been made before."""
@@ -122,8 +124,10 @@ class UserConditions(Differenced):
         unknowns, edges = self._unknowns, self._u.mesh.edges
         if side or order > unknowns.order_list[function]:
             return self._alone([value], [])
-        arguments = self._u.arguments(np.array([min(max(value.x, edges[0]), edges[-1])]))
-        return arguments[unknowns.first_argument[function] + order, 0]
+        if value.x not in self._arguments_at:
+            inside = np.array([min(max(value.x, edges[0]), edges[-1])])
+            self._arguments_at[value.x] = self._u.arguments(inside)
+        return self._arguments_at[value.x][unknowns.first_argument[function] + order, 0]
 
     def read_integral(self, function: int, weight: Any) -> Any:
         """Answer a call of `integral`. Weights are told apart by the order of the calls."""
@@ -182,40 +186,33 @@ class UserConditions(Differenced):
             self._weights_may_differ = False
         return to_residuals(result, "conditions", inputs.dtype)
 
-    def _inputs(self, u: Iterate) -> Array:
-        """Return a row with the readings and parameters, and one with their sizes."""
-        self._u, read = u, self.readings.on(u.mesh).read(u)
-        if len(u.parameters):
-            return np.concatenate([read, [u.parameters, u.parameters]], axis=1)
-        return read
+    def _inputs(self, u: Iterate) -> tuple[Array, Array]:
+        """Return the readings and the parameters, and their sizes."""
+        self._u, self._weights_may_differ = u, len(u.parameters) > 0
+        self._arguments_at.clear()
+        return self.readings.on(u.mesh).read(u)
 
     def residuals(self, u: Iterate) -> Residuals:
         """Return the residuals."""
-        inputs = self._inputs(u)
-        self._weights_may_differ = bool(len(u.parameters))
-        return Residuals(self.evaluate(inputs[0]), inputs[1])
+        inputs, sizes = self._inputs(u)
+        return Residuals(self.evaluate(inputs), sizes)
 
-    def discover(self, u: Iterate) -> tuple[Array, Array]:
+    def discover(self, u: Iterate) -> tuple[Array, Residuals]:
         """Bring `readings` up to date with what is read at `u`. Return the inputs and residuals."""
         self._new.clear()
-        inputs, known = self._inputs(u), self.readings
-        self._weights_may_differ = bool(len(u.parameters))
-        residuals = self.evaluate(inputs[0])
-        if self._new or self._integrals != list(known.integrals):
+        (inputs, sizes), known = self._inputs(u), self.readings
+        residuals = self.evaluate(inputs)
+        if self._new or self._integrals != known.integrals:
             if self._new and known.values:  # the points depend on the iterate, so begin anew
-                self.places, self.readings = (
-                    {},
-                    Readings([], [], self._unknowns, (self._points[0], self._points[-1])),
-                )
+                self.places, self.readings = {}, Readings([], [], self._unknowns, self._ends)
                 return self.discover(u)
             values = [*known.values, *self._new.values()]
             self.places |= {key: len(known.values) + index for index, key in enumerate(self._new)}
-            self.readings = Readings(
-                values, self._integrals, self._unknowns, (self._points[0], self._points[-1])
-            )
-            inputs, self._linear = self._inputs(u), None
-        self._require_count(len(residuals))
-        return inputs, residuals
+            self.readings = Readings(values, self._integrals, self._unknowns, self._ends)
+            (inputs, sizes), self._linear = self._inputs(u), None
+        if len(residuals) != self._due():
+            raise self._wrong_count(len(residuals))
+        return inputs, Residuals(residuals, sizes)
 
     def prepared(self, u: Iterate, system: System) -> Iterate:
         """Learn what is read, and return `u` on a mesh that resolves the weights."""
@@ -231,25 +228,22 @@ class UserConditions(Differenced):
             )
         return u.on(merged_edges(u.mesh.edges, system.hints)) if len(system.hints) else u
 
-    def _require_count(self, count: int) -> None:
+    def _due(self) -> int:
+        """Return how many conditions there must be."""
+        if released := len(self.readings.released):
+            name = "the number of derivatives that are read from one side"
+            checks.integer(released, name, 0, MAX_ONE_SIDED)
+        return len(self._unknowns.owners) + released
+
+    def _wrong_count(self, count: int) -> ValueError:
         unknowns, released = self._unknowns, len(self.readings.released)
-        checks.integer(
-            released, "the number of derivatives that are read from one side", 0, MAX_ONE_SIDED
+        parts = [f"{unknowns.states} for the orders"]
+        parts += [f"{len(unknowns.parameters)} for the parameters"] * bool(unknowns.parameters)
+        parts += [f"{released} for what is read from one side of a breakpoint"] * bool(released)
+        return ValueError(
+            f"conditions must return {self._due()} residuals ({', '.join(parts)}), got {count}"
         )
-        due = unknowns.states + len(unknowns.parameters) + released
-        if count != due:
-            parts = [f"{unknowns.states} for the orders"]
-            parts += [f"{len(unknowns.parameters)} for the parameters"] * bool(unknowns.parameters)
-            parts += [f"{released} for what is read from one side of a breakpoint"] * bool(released)
-            raise ValueError(
-                f"conditions must return {due} residuals ({', '.join(parts)}), got {count}"
-            )
 
     def linearize(self, u: Iterate, system: System) -> Gradient:
         """Return the residuals with their gradient."""
-        inputs, residuals = self.discover(u)
-        units = np.array(self.readings.units(u.mesh, system.scales.tolist(), system.span))
-        gradient, errors = self.differentiate(inputs[0], residuals, units + 1e-300, system.sharp)
-        return Gradient(
-            Residuals(residuals, inputs[1]), self.readings, gradient, errors, np.zeros(errors.shape)
-        )
+        return self.gradient_at(*self.discover(u), u.mesh, system)

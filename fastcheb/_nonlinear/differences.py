@@ -7,6 +7,9 @@ import numpy as np
 
 from .._checks import Array
 
+#: The shares of the short and of the long step that the kernels take.
+BOTH_STEPS, SHORT_STEPS = np.array([1.0, 1.0]), np.array([1.0, 0.0])
+
 _RATIO = 8.0
 _FACTORS = 4 * _RATIO ** np.arange(1, 7)  # times the short step, so up to 1/64 of the argument
 

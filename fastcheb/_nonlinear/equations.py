@@ -11,14 +11,13 @@ from fastcheb_kernels.panels.differences import SHORT
 from .._checks import Array
 from .._panels.mesh import Iterate, Samples
 from .._panels.system import Slopes, System
-from .differences import sharpened
+from .differences import BOTH_STEPS, SHORT_STEPS, sharpened
 from .index import require_index_one
 
 #: Takes points, a row for each argument, and the parameters; returns a row for each equation.
 Residual = Callable[[Array, Array, Array], Array]
 
 _MOST_ENTRIES = 2**21  # of the arguments of one call, so that they stay in the cache
-_BOTH_STEPS, _SHORT_STEPS = np.array([1.0, 1.0]), np.array([1.0, 0.0])
 #: What a function may raise at an argument far outside its range, as a table with bounds does.
 OUT_OF_RANGE = (ValueError, ArithmeticError, AssertionError)
 
@@ -43,9 +42,9 @@ class PointwiseEquations:
 
     def __init__(self, residual: Residual, highest: list[int]) -> None:
         self._residual, self._highest = residual, highest
-        self._factors = _BOTH_STEPS
-        self._index_is_checked = False
-        self._rough_p = 0  # the nodes of the meshes on which only short steps are taken
+        self._factors = BOTH_STEPS
+        self._is_first, self._is_curved = True, False
+        self._none, self._linear_highest = np.zeros((2, highest[-1] + 1), bool)
         self.weight = 1.0
         self.uncertain: list[tuple[int, float]] = []
 
@@ -81,10 +80,13 @@ class PointwiseEquations:
         # A copy, in case the function returns the same array each time.
         return self._call(u.mesh.x.copy(), samples.values.copy(), u.parameters).copy()
 
-    def _quotients(self, u: Iterate, samples: Samples, steps: Array, factors: Array) -> Slopes:
+    def _quotients(
+        self, u: Iterate, samples: Samples, steps: Array, factors: Array
+    ) -> tuple[Slopes, list[bool]]:
+        """Return the slopes by the arguments, and in which of those the equations are curved."""
         mesh, (values, peaks, _) = u.mesh, samples
         count, arguments, p = mesh.unknowns.count, len(values), mesh.rule.p
-        inputs, curved = arguments + len(u.parameters), 0
+        inputs, marks = arguments + len(u.parameters), np.zeros(arguments, bool)
         blocks = (2 if factors[1] else 1) * arguments + 1
         residuals = np.empty((count, len(mesh.x)), mesh.dtype)
         slopes = np.empty((count, inputs, len(mesh.x)), mesh.dtype)
@@ -95,70 +97,57 @@ class PointwiseEquations:
             moved = np.empty((arguments + 1, blocks * (stop - start) * p), mesh.dtype)
             differences.spread(mesh.x, values, steps, start, stop, factors, moved)
             results = self._call(moved[0].real, moved[1:], u.parameters)
-            curved += differences.quotients(
-                results, values, peaks, steps, start, factors, residuals, slopes, errors
+            differences.quotients(
+                results, values, peaks, steps, start, factors, residuals, slopes, errors, marks
             )
-        return Slopes(residuals, slopes, errors, None, not curved and inputs == arguments)
+        curved = marks.tolist()
+        return Slopes(
+            residuals, slopes, errors, None, inputs == arguments and not any(curved)
+        ), curved
 
     def _by_parameters(
         self, u: Iterate, samples: Samples, found: Slopes, scales: Array, factor: float
     ) -> None:
         """Fill in the slopes by the parameters, which the function takes as single numbers."""
-        first, count = len(samples.values), u.mesh.unknowns.count
-        for index, value in enumerate(u.parameters.tolist()):
+        first, sizes = len(samples.values), scales.tolist()[u.mesh.unknowns.count :]
+        for index, (value, size) in enumerate(zip(u.parameters.tolist(), sizes, strict=True)):
             moved = u.parameters.copy()
-            step = factor * SHORT * max(abs(value), scales[count + index])
-            moved[index] += math.copysign(1, value.real) * step
-            change = self._call(u.mesh.x.copy(), samples.values.copy(), moved) - found.residuals
-            slopes = np.divide(change, moved[index] - value, found.slopes[:, first + index])
-            largest = np.abs(slopes).reshape(count, u.mesh.count, -1).max(axis=2)
-            found.slope_errors[:, first + index] = 16 * SHORT * largest
+            ahead = value + factor * math.copysign(SHORT * max(abs(value), size), value.real)
+            moved[index] = ahead
+            results = self._call(u.mesh.x.copy(), samples.values.copy(), moved)
+            differences.parameter_quotients(
+                results, found.residuals, (ahead - value).real, first + index, *found[1:3]
+            )
 
     def linearize(self, u: Iterate, samples: Samples, system: System) -> Slopes:
         """Return the residuals at the nodes, with their slopes."""
-        mesh, scales = u.mesh, system.scales
-        steps = np.empty((2, *samples.peaks.shape))
+        mesh, scales, (values, peaks, _) = u.mesh, system.scales, samples
+        factors, only_long = self._factors, self._none
+        if self._is_curved and not system.sharp:  # then half the digits of the slopes will do
+            factors, only_long = SHORT_STEPS, self._linear_highest
+        steps = np.empty((2, mesh.count, len(values)))
         differences.choose_steps(
-            samples.values,
-            samples.peaks,
-            mesh.half,
-            mesh.unknowns.orders,
-            scales,
-            system.span,
-            steps,
+            values, peaks, mesh.half, mesh.unknowns.orders, scales, system.span, only_long, steps
         )
-        factors = self._factors
-        if mesh.rule.p == self._rough_p and not system.sharp:
-            # On the way to a nonlinear solution, half the digits of the slopes will do.
-            factors, steps[0][:, self._linear_highest] = (
-                _SHORT_STEPS,
-                steps[1][:, self._linear_highest],
-            )
         try:
-            found = self._quotients(u, samples, steps, factors)
+            found, curved = self._quotients(u, samples, steps, factors)
         except OUT_OF_RANGE:
-            if factors is _SHORT_STEPS:
+            if factors is SHORT_STEPS:
                 raise
-            self._factors = _SHORT_STEPS  # if the long steps were not to blame, it raises again
+            self._factors = SHORT_STEPS  # if the long steps were not to blame, it raises again
         else:
             if len(u.parameters):
                 self._by_parameters(u, samples, found, scales, 1.0)
-            if not self._index_is_checked:
-                self._index_is_checked = True
+            if self._is_first:
+                self._is_first = False
                 require_index_one(system, u, found.slopes)
-                self._note_curvature(found, mesh.rule.p)
+                self._is_curved = any(curved)
+                for place in self._highest:
+                    self._linear_highest[place] = not curved[place]
             if system.sharp and not found.is_linear:
                 self._sharpen(u, samples, steps, found, scales)
             return found
         return self.linearize(u, samples, system)
-
-    def _note_curvature(self, found: Slopes, p: int) -> None:
-        """Learn from the first slopes whether long steps are worth their cost."""
-        errors = found.slope_errors[:, : found.slopes.shape[1]].max(axis=2)
-        is_curved = (errors > SHORT * np.abs(found.slopes).max(axis=2)).any(axis=0).tolist()
-        if any(is_curved[: self._highest[-1] + 1]):
-            self._rough_p = p
-            self._linear_highest = np.array([a for a in self._highest if not is_curved[a]], np.intp)
 
     def _sharpen(
         self, u: Iterate, samples: Samples, steps: Array, found: Slopes, scales: Array
@@ -167,7 +156,7 @@ class PointwiseEquations:
 
         def quotients(factor: float) -> Array:
             try:
-                moved = self._quotients(u, samples, steps, np.array([factor, 0.0]))
+                moved, _ = self._quotients(u, samples, steps, factor * SHORT_STEPS)
                 self._by_parameters(u, samples, moved, scales, factor)
             except OUT_OF_RANGE:
                 return np.full(found.slopes.shape, np.nan).reshape(shape)

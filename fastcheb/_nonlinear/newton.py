@@ -1,4 +1,4 @@
-"""Damped Newton iteration on a mesh that adapts, with Deuflhard's natural monotonicity test.
+"""Damped Newton iteration on a mesh that adapts.
 
 Each linearised problem is resolved to a few digits of its own step, so the iteration is that of
 the differential equation, whatever the mesh. The mesh follows the iterates, by cuts and by merges.
@@ -6,27 +6,31 @@ the differential equation, whatever the mesh. The mesh follows the iterates, by 
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
-from fastcheb_kernels.panels.steps import CHANGE, DEVIATION, NOISE, NORM, SIZE
+from fastcheb_kernels.panels.damping import NOISY
+from fastcheb_kernels.panels.steps import CHANGE, NOISE, NOISE_MARGIN, SIZE
 
 from .._panels.hidden import has_pole
-from .._panels.linearization import NOISE_MARGIN, Linearization, Step, update_scales
+from .._panels.linearization import Linearization, Step, update_scales
 from .._panels.merging import coarsened
 from .._panels.mesh import Iterate
 from .._panels.refinement import MAX_ROUNDS, SMALL_STEP, Refiner
 from .._panels.system import Breakdown, Failure, System
 from .._problem.options import Options
+from .damping import LEAST_DAMPING, Damped, damped
 from .equations import PointwiseEquations
 
-FIRST_PANELS = 4
-_LEAST_DAMPING = 1e-4
+FIRST_PANELS = 6
+_MERGE_FROM = 16  # panels; fewer cost less than merging them does
 _CRAWL = 0.15  # a step that is damped more than this makes next to no progress
-_SLACK = 1e-2  # the share of a step that the mesh may fail to resolve
-_WILD_AIM = 1e-4  # the same, as the aim of the cuts while steps are large
+_WILD_AIM = 1e-4  # the share of a large step that new panels may fail to resolve
+_NEAR = 1e-4  # from this error on, an iterate shows what mesh the solution needs
+_SLOW = 0.2  # so near, a larger ratio of steps means that the slopes are wrong
 _CHORD_STEPS = 4  # a Jacobian is kept if so many more steps with it would converge
-_CONTRACTING = 0.4  # a ratio of steps under which Newton's method is sure of itself
-_NOISY = 1e-7  # steps under this that stop shrinking are rounding
+_LEAST_RATIO = 1e-6  # that is expected of two steps, as the slopes have only half their digits
+_GOAL = 1 / 30  # of the tails that the mesh may leave
 _VANISHED = 1e-14  # a function that has fallen to this share of its former size is set to zero
 _UNCERTAIN = 1e-12, 1e-3  # the least and the most share of a function whose sign may be wrong
 _WILD_PANELS = 2000  # a large step that needs more is not worth following
@@ -43,51 +47,22 @@ class OutOfSteps(Stalled):
     """It has taken `max_iterations` steps."""
 
 
-class Crawling(Stalled):
-    """It has taken more heavily damped steps than its patience allows."""
-
-
 class Effort(NamedTuple):
-    """How far to take an iteration.
+    """How far to take an iteration, and how closely to follow its path.
 
-    It ends at a relative step of `goal`, and fails after so many `steps`, after so many `crawls`,
+    It ends at a relative error of `goal`, and fails after so many `steps`, after so many `crawls`,
     or at `least_damping`. If it is `bold`, it takes that damping whatever comes of it.
     """
 
     goal: float
     steps: int
     crawls: float = math.inf
-    least_damping: float = _LEAST_DAMPING
+    least_damping: float = LEAST_DAMPING
     bold: bool = False
     resolves: bool = True  # whether the mesh must resolve the solution fully
-
-
-class _Norms(NamedTuple):
-    """Of a step, of the next one by the same Jacobian, and of what nonlinearity added to that."""
-
-    step: float
-    following: float
-    deviation: float
-
-
-def _norms(step: Step, following: Step, damping: float) -> _Norms:
-    """Weigh each unknown by its own size, or by the size that the nonlinearity is giving it."""
-    first = second = deviation = 0.0
-    for old, new in zip(step.rows, following.rows, strict=True):
-        scale = max(old[SIZE], old[CHANGE], new[DEVIATION] / damping**2, new[NOISE] / _NOISY)
-        if scale:
-            first = math.hypot(first, old[NORM] / scale)
-            second = math.hypot(second, max(new[NORM] - NOISE_MARGIN * new[NOISE], 0.0) / scale)
-            deviation = math.hypot(deviation, new[DEVIATION] / scale)
-    return _Norms(first, second, deviation)
-
-
-class _Damped(NamedTuple):
-    """The step that follows a damped one, and by what `ratio` it is smaller."""
-
-    following: Step
-    damping: float
-    ratio: float
+    slack: float = 1e-2  # the share of a step that the mesh may fail to resolve
+    rounds: float = math.inf  # of refinement for one large step, which is then taken as it is
+    trusted_ratio: float = 0.4  # a step that has shrunk to this is taken without a test
 
 
 @dataclass(slots=True)
@@ -98,10 +73,18 @@ class _State:
     largest: list[float]  # the size that each function has had
     linearization: Linearization | None = None
     tested: Iterate | None = None  # where to go back to, if `u` has not been evaluated yet
-    damping: float = 1.0
-    ratio: float = 1.0  # of the last two steps by this linearisation
+    last: Damped | None = None  # the latest step by this linearisation
+    damping: float = 1.0  # to try first
+    curvature: float = math.inf  # the ratio after the latest Newton step, over that step's size
+    was_near: bool = False
     steps: int = 0
     crawls: int = 0
+
+    def error_after(self, step: Step) -> float:
+        """Return the relative error that is likely to be left after a step."""
+        size = step.relative
+        ratio = self.last.ratio if self.last else max(self.curvature * size, _LEAST_RATIO)
+        return size and size * min(2 * ratio, 1.0)
 
 
 class Newton:
@@ -111,14 +94,14 @@ class Newton:
     """
 
     def __init__(
-        self, system: System, equations: PointwiseEquations, options: Options, max_iterations: int
+        self, equations: PointwiseEquations, refiner: Refiner, options: Options, max_iterations: int
     ) -> None:
-        self.system, self.equations = system, equations
-        self.refiner = Refiner(system, options.tol, options.max_n)
-        self.full = Effort(self.refiner.tol / 30, max_iterations)
+        self.system: System = refiner.system
+        self.equations, self.refiner = equations, refiner
+        self.full = Effort(_GOAL * refiner.tol * refiner.allowance, max_iterations)
         self.iterations, self.avoids_poles = 0, False
         self._options, self._work, self._first_panels = options, 0, 0
-        self._merge_from: float = 4 * FIRST_PANELS
+        self._merge_from: float = _MERGE_FROM
 
     def keep_edges(self) -> None:
         """Merge no panels from here on, and allow for new work."""
@@ -137,33 +120,21 @@ class Newton:
             for first, row in zip(self.system.unknowns.first_argument, step.rows, strict=False)
         ]
 
-    def _damped(
-        self, linearization: Linearization, step: Step, damping: float, effort: Effort
-    ) -> _Damped | None:
-        """Shorten a step until the next one, by the same Jacobian, is smaller."""
-        while damping >= effort.least_damping:
-            if self.equations.uncertain:
-                self._set_uncertain(step)
-            following = linearization.step(step.taken(damping), step, 1 - damping)
-            if math.isnan(following.relative) or (
-                self.avoids_poles and has_pole(self.system, following)
-            ):
-                damping /= 4
-                self._set_uncertain(step)
-                continue
-            norms = _norms(step, following, damping)
-            is_forced = effort.bold and damping < 2 * effort.least_damping
-            if norms.following <= (1 - damping / 4) * norms.step or is_forced:
-                return _Damped(following, damping, norms.following / (norms.step or 1.0))
-            if step.relative <= _NOISY:
-                break
-            predicted = norms.step * damping**2 / (2 * norms.deviation)
-            damping = damping / 2 if effort.bold else max(damping / 10, min(damping / 2, predicted))
-        return None
+    def _trial(self, linearization: Linearization, step: Step, damping: float) -> Step | None:
+        """Return the step that follows a share of `step`, unless that share meets NaN or a pole."""
+        if self.equations.uncertain:
+            self._set_uncertain(step)
+        following = linearization.step(step.scaled(damping))
+        if math.isnan(following.relative) or (
+            self.avoids_poles and has_pole(self.system, following)
+        ):
+            self._set_uncertain(step)
+            return None
+        return following
 
     def _linearize(self, state: _State, is_first: bool) -> Step:
         try:
-            state.linearization, state.ratio = Linearization(self.system, state.u), 1.0
+            state.linearization, state.last = Linearization(self.system, state.u), None
         except Breakdown:
             if state.tested is not None:
                 state.u, state.tested = state.tested, None
@@ -178,87 +149,113 @@ class Newton:
                 raise Stalled("did not settle", state.u)
         return step
 
-    def _remesh(self, state: _State, step: Step, effort: Effort, is_last: bool) -> bool:
-        """Move to a finer mesh, if `step` needs one."""
+    def _remesh(self, state: _State, step: Step, effort: Effort, error: float) -> bool:
+        """Move to a finer mesh if `step`, which leaves this `error`, needs one.
+
+        Each Newton step must be resolved. So must the solution, from when it first comes near.
+        """
         linearization, is_small = state.linearization, step.relative <= SMALL_STEP
         assert linearization is not None
-        if is_last and not effort.resolves:
+        is_last, was_near = error <= effort.goal, state.was_near
+        state.was_near = is_near = effort.resolves and (is_last or (is_small and error <= _NEAR))
+        if not (is_near if is_last else not state.last or (is_near and not was_near)):
             return False
+        is_wild = not (is_small or linearization.equations.is_linear)
+        if is_wild and self.refiner.rounds >= effort.rounds:
+            self.refiner.rounds = 0
+            return False
+        slack = 0.0 if is_near else effort.slack
         aim = 0.0 if is_small and effort.resolves else _WILD_AIM
-        edges = self.refiner.finer_edges(
-            linearization, step, 0.0 if is_last else _SLACK, aim, is_last
-        )
-        if edges is None:
+        if (edges := self.refiner.finer_edges(linearization, step, slack, aim, is_near)) is None:
             return False
-        if (
-            not (is_small or linearization.equations.is_linear)
-            and len(edges) > _WILD_PANELS + 4 * self._first_panels
-        ):
+        if is_wild and len(edges) > _WILD_PANELS + 4 * self._first_panels:
             raise Stalled("met a step that varies too fast", state.u)
-        state.u, state.linearization = (step.taken() if is_small else step.start).on(edges), None
+        state.u, state.linearization = (step.end if is_small else step.start).on(edges), None
         return True
 
-    def _advance(self, state: _State, step: Step, found: _Damped, goal: float) -> None:
-        """Take a damped step, and decide whether the Jacobian still serves."""
-        update_scales(self.system, step, found.damping)
-        step, state.ratio = found.following, found.ratio
-        state.crawls += found.damping < min(_CRAWL, state.damping)  # else it is recovering
-        state.u, state.damping = step.start, min(1.0, 4 * found.damping)
-        if vanished := _vanished(step, state.largest):
+    def _drop_jacobian(self, state: _State, step: Step) -> None:
+        """Ask for a new linearisation, on fewer panels if many have become needless."""
+        state.linearization = None
+        if state.u.mesh.count >= self._merge_from and step.relative > SMALL_STEP:
+            kept = [*self.system.points, *self.system.hints]
+            state.u = coarsened(state.u, _WILD_AIM * min(step.relative, 1.0), kept, FIRST_PANELS)
+            self._merge_from = max(2 * state.u.mesh.count, _MERGE_FROM)
+
+    def _renew(self, state: _State, step: Step, effort: Effort) -> bool:
+        """Drop a Jacobian that would converge slowly, after its last `step` if that is sound."""
+        last = state.last
+        if last is None or step.relative * (2 * last.ratio) ** _CHORD_STEPS <= effort.goal:
+            return False
+        is_risky = self.avoids_poles or self.equations.uncertain
+        if last.ratio < effort.trusted_ratio and not is_risky:
+            state.u, state.tested = step.scaled(last.stretch), state.u
+        self._drop_jacobian(state, step)
+        return True
+
+    def _advance(self, state: _State, step: Step, found: Damped) -> None:
+        """Take a damped step."""
+        following, damping, ratio, _ = found
+        update_scales(self.system, step, damping)
+        if state.last is None:
+            state.curvature = ratio / step.relative if damping == 1 else math.inf
+            self.system.sharp |= NOISY < step.relative < _NEAR and ratio > _SLOW
+        state.crawls += damping < min(_CRAWL, state.damping)  # else it is recovering
+        state.u, state.damping, state.last = following.start, min(1.0, 4 * damping), found
+        if vanished := _vanished(following, state.largest):
             state.u.coef[:, vanished], state.linearization = 0, None
-        elif found.damping < 1 or step.relative * (2 * found.ratio) ** _CHORD_STEPS > goal:
+        elif damping < 1:
+            self._drop_jacobian(state, following)
+
+    def _take(self, state: _State, step: Step, effort: Effort) -> bool:
+        """Take as much of `step` as helps, or else ask for a better Jacobian.
+
+        Return False if the step is only noise.
+        """
+        linearization, system = state.linearization, self.system
+        assert linearization is not None
+        trial = partial(self._trial, linearization, step)
+        if state.last:  # a kept Jacobian must serve for a full step
+            found = damped(linearization, step, trial, 1.0, 1.0)
+        else:
+            first = 1.0 if effort.bold else state.damping
+            found = damped(linearization, step, trial, first, effort.least_damping, effort.bold)
+        if found:
+            self._advance(state, step, found)
+        elif state.last:
             state.linearization = None
-            if (
-                found.damping == 1
-                and found.ratio < _CONTRACTING
-                and not (self.avoids_poles or self.equations.uncertain)
-            ):  # the next step is known, and sound
-                state.u, state.tested = step.taken(), state.u
-            if state.u.mesh.count >= self._merge_from and step.relative > SMALL_STEP:
-                kept = [*self.system.points, *self.system.hints]
-                state.u = coarsened(
-                    state.u, _WILD_AIM * min(step.relative, 1.0), kept, FIRST_PANELS
-                )
-                self._merge_from = max(2 * state.u.mesh.count, 4 * FIRST_PANELS)
+        elif step.relative <= SMALL_STEP and not system.sharp:  # the slopes must be to blame
+            system.sharp, state.linearization, state.damping = True, None, 1.0
+        elif step.relative <= NOISY:  # the equations have more noise than their terms show
+            return False
+        else:
+            raise Stalled("found no step that brings it nearer to a solution", state.u)
+        return True
 
     def converge(self, u: Iterate, effort: Effort | None = None) -> Step:
         """Iterate from `u`, and return the last step. A `Breakdown` is a fault of `u` itself."""
-        effort, system = effort or self.full, self.system
-        state = _State(u, [0.0] * system.unknowns.count)
+        effort = effort or self.full
+        state = _State(u, [0.0] * self.system.unknowns.count)
         self.refiner.rounds, self._first_panels = 0, self._first_panels or u.mesh.count
         for turn in range((effort.steps + 1) * MAX_ROUNDS):
-            if is_fresh := state.linearization is None:
+            if state.linearization and state.last:
+                step = state.last.following
+            else:
                 step = self._linearize(state, is_first=not turn)
-            size = step.relative
-            is_last = size * min(2 * state.ratio, 1.0) <= effort.goal
-            if (is_fresh or is_last) and self._remesh(state, step, effort, is_last):
+            error = state.error_after(step)
+            is_last = error <= effort.goal
+            if self._remesh(state, step, effort, error):
+                continue
+            if not is_last and self._renew(state, step, effort):
                 continue
             self.iterations += 1
-            self._options.report("newton", len(state.u.mesh.x), self.iterations, size)
-            if is_last:
+            self._options.report("newton", len(state.u.mesh.x), self.iterations, step.relative)
+            state.steps += state.last is None
+            if not is_last and state.steps > effort.steps:
+                break
+            if is_last or not self._take(state, step, effort):
                 return step
-            state.steps += is_fresh
-            if state.steps > effort.steps:
-                raise OutOfSteps(
-                    f"did not converge in max_iterations = {effort.steps} steps", state.u
-                )
             if state.crawls >= effort.crawls:
-                raise Crawling("made no progress", state.u)
-            assert state.linearization is not None
-            own = effort if is_fresh else effort._replace(least_damping=1.0, bold=False)
-            if found := self._damped(
-                state.linearization, step, 1.0 if effort.bold else state.damping, own
-            ):
-                self._advance(state, step, found, effort.goal)
-                step = found.following
-            elif not is_fresh:  # the kept Jacobian has gone stale
-                state.linearization, state.damping = None, 1.0
-            elif size <= SMALL_STEP and not system.sharp:  # so near, the slopes must be to blame
-                system.sharp, state.linearization, state.damping = True, None, 1.0
-            elif size <= _NOISY:  # the equations have more noise than their terms show
-                return step
-            else:
-                raise Stalled("found no step that brings it nearer to a solution", state.u)
+                raise Stalled("made no progress", state.u)
         raise OutOfSteps(f"did not converge in max_iterations = {effort.steps} steps", state.u)
 
 

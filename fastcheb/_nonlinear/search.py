@@ -1,8 +1,8 @@
 """The search for a solution. `_plan` lists what is tried, in order, until something converges."""
 
 from collections.abc import Callable, Iterator
-
-import numpy as np
+from functools import partial
+from typing import NamedTuple
 
 from .._panels.linearization import Step
 from .._panels.mesh import Iterate
@@ -10,21 +10,20 @@ from .._panels.planning import Pole
 from .._panels.system import Breakdown, Failure, LimitReached, NotFinite
 from .guesses import amplified, tilted
 from .index import HigherIndex
-from .newton import Crawling, Effort, Newton, OutOfSteps
+from .newton import Effort, Newton, OutOfSteps
+from .units import sensed_scales
 
-_CRAWLS = 4  # heavily damped steps, after which continuation is as a rule the faster way
 _BOLD_DAMPING, _BOLD_STEPS = 1 / 16, 50
+_TILTS = (1.0, -1.0, 3.0, -3.0)  # of other starts, in units of the functions' sizes
+_LEAST_STEPS = 20  # with a lower `max_iterations`, running out of steps is the user's wish
 
 _STAGES = 60
 _FIRST_WEIGHT = 0.25
-_STAGE = Effort(goal=1e-3, steps=12, crawls=3, least_damping=0.02, resolves=False)
-_EASY_STAGE = 6  # Newton steps; after an easier stage the stride triples
+_STAGE_GOAL = 1e-3
+_EASY_STAGE, _STRIDE_GROWTH = 6, 3  # after fewer Newton steps, the stride grows by this factor
+_STRIDE_CUT = 4  # and it shrinks by this one after a failure
 _LEAST_STRIDE = 5e-3  # relative to the weight that has been reached: less means a fold
 _LEAST_WEIGHT = 1e-14
-
-_LEAST_STEPS = 20  # with a lower `max_iterations`, running out of steps is the user's wish
-#: Sizes to try for unknowns whose guess of zero tells nothing of their units.
-_UNITS = (1e8, 1e-8, 1e20, 1e-20, 1e50, 1e-50)
 
 Method = Callable[[Newton, Iterate], Step]
 
@@ -34,25 +33,17 @@ class BadStart(Failure):
 
 
 def _quickly(newton: Newton, u: Iterate) -> Step:
-    """Run Newton's method while it makes progress, in other units if the first Jacobian fails."""
-    system, effort = newton.system, newton.full._replace(crawls=_CRAWLS)
-    scales, failure = system.scales, None
-    for unit in (None, *_UNITS):
-        if unit:
-            unknown = np.r_[~u.coef.any(axis=(0, 2)), u.parameters == 0]
-            if not unknown.any():
-                break
-            system.scales = np.where(unknown, unit, scales)
-        try:
-            return newton.converge(u, effort)
-        except Breakdown as breakdown:
-            failure = failure or breakdown
-    assert failure is not None
-    raise failure
+    """Run Newton's method while it makes progress, on as coarse a mesh as may do."""
+    return newton.converge(u, newton.full._replace(crawls=2, slack=0.1, rounds=2))
 
 
-def _patiently(newton: Newton, u: Iterate) -> Step:
-    return newton.converge(u)
+def _close(effort: Effort) -> Effort:
+    """Ask for Newton's own path, so closely that the mesh does not decide where it ends."""
+    return effort._replace(slack=1e-3, trusted_ratio=0.1)
+
+
+def _closely(newton: Newton, u: Iterate) -> Step:
+    return newton.converge(u, _close(newton.full))
 
 
 def _boldly(newton: Newton, u: Iterate) -> Step:
@@ -63,13 +54,29 @@ def _boldly(newton: Newton, u: Iterate) -> Step:
     )
 
 
-def _by_continuation(newton: Newton, u: Iterate) -> Step:
+class _Pace(NamedTuple):
+    """The effort of each stage of a continuation, and how its stride changes when that is hard."""
+
+    effort: Effort
+    growth: float  # after a stage that was not easy
+    first_cut: float  # after a failure of the first
+
+
+_QUICK_PACE = _Pace(
+    Effort(_STAGE_GOAL, steps=12, crawls=3, least_damping=0.02, resolves=False), 1.5, 8
+)
+_CLOSE_PACE = _Pace(
+    _close(Effort(_STAGE_GOAL, steps=100, resolves=False)), _STRIDE_GROWTH, _STRIDE_CUT
+)
+
+
+def _by_continuation(pace: _Pace, newton: Newton, u: Iterate) -> Step:
     """Approach the problem from one in which the highest derivatives dominate.
 
     That is continuation in the length of the domain, or in a small parameter before them.
     """
-    system, reached, stride = newton.system, 0.0, _FIRST_WEIGHT
-    effort, scales = _STAGE._replace(steps=min(_STAGE.steps, newton.full.steps)), system.scales
+    system, reached, stride, scales = newton.system, 0.0, _FIRST_WEIGHT, newton.system.scales
+    effort = pace.effort._replace(steps=min(pace.effort.steps, newton.full.steps))
     try:
         for _ in range(_STAGES):
             newton.equations.weight = weight = min(reached + stride, 1.0)
@@ -77,60 +84,65 @@ def _by_continuation(newton: Newton, u: Iterate) -> Step:
             try:
                 step = newton.converge(u, effort)
                 if weight == 1:
-                    return newton.converge(step.taken())
+                    return newton.converge(step.end)
             except Failure:
-                stride = (weight - reached) / (4 if reached else 8)
+                stride = (weight - reached) / (_STRIDE_CUT if reached else pace.first_cut)
                 least = max(_LEAST_STRIDE * min(reached, 1 - reached), _LEAST_WEIGHT)
                 if stride < least or newton.is_exhausted():
                     raise
             else:
-                u, scales = step.taken(), system.scales
-                reached, stride = (
-                    weight,
-                    stride * (3 if newton.iterations - before < _EASY_STAGE else 1.5),
-                )
+                u, scales, reached = step.end, system.scales, weight
+                was_easy = newton.iterations - before < _EASY_STAGE
+                stride *= _STRIDE_GROWTH if was_easy else pace.growth
     finally:
         newton.equations.weight = 1.0
     raise Failure("continuation did not arrive", u)
 
 
 def _plan(
-    newton: Newton, u: Iterate, free: list[int], failures: list[Failure]
+    newton: Newton, u: Iterate, free: list[int], failures: list[Failure], is_careful: bool
 ) -> Iterator[tuple[Method, Iterate]]:
     """Yield each method with its start. The caller appends to `failures` what comes of each.
 
     What is cheap or stays near the guess comes first, and what may land anywhere comes last.
     """
-    scales, has_guess = newton.system.scales, len(free) < newton.system.unknowns.count
-    yield _quickly, u
-    if free and isinstance(failures[0], Breakdown):
-        u = tilted(u, free, scales)
-        yield _quickly, u
+    system, has_guess = newton.system, len(free) < newton.system.unknowns.count
+    first, second = (_closely, _quickly) if is_careful else (_quickly, _closely)
+    yield first, u
+    if (scales := sensed_scales(system, u)) is not None:
+        system.scales = scales
+        yield first, u
+    if free and isinstance(failures[-1], Breakdown):
+        u = tilted(u, free, system.scales)
+        yield first, u
     if isinstance(cause := failures[-1], Breakdown):
         return
     if isinstance(cause, Pole):
         newton.avoids_poles = True
-        yield _patiently, u
+        yield _closely, u
     if has_guess:
         yield _quickly, amplified(u, free, 2.0)
-    yield _by_continuation, u
-    if isinstance(cause, Crawling):
-        yield _patiently, u
-    if free and cause is failures[0]:
-        yield _quickly, tilted(u, free, scales)
+    elif is_careful and not isinstance(cause, OutOfSteps | Pole):
+        yield partial(_by_continuation, _CLOSE_PACE), u
+    yield partial(_by_continuation, _QUICK_PACE), u
+    yield second, u
+    for tilt in _TILTS if free else ():
+        yield _quickly, tilted(u, free, tilt * system.scales)
     if has_guess:
         yield _quickly, amplified(u, free, 0.5)
     yield _boldly, u
 
 
-def search(newton: Newton, u: Iterate, free: list[int]) -> Step:
+def search(newton: Newton, u: Iterate, free: list[int], is_careful: bool) -> Step:
     """Return the last step to a solution, or raise the failure that tells most.
 
-    The `free` functions of `u` have no guess of the user's.
+    The `free` functions of `u` have no guess of the user's. A search that `is_careful` follows
+    Newton's path and the continuation to their ends, before it tries what is quicker.
     """
-    system, scales = newton.system, newton.system.scales
+    system = newton.system
     failures: list[Failure] = []
-    for method, start in _plan(newton, u, free, failures):
+    for method, start in _plan(newton, u, free, failures, is_careful):
+        scales = system.scales
         try:
             return method(newton, start)
         except Failure as failure:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._panels.mesh import Iterate
+from .._panels.refinement import Refiner
 from .._panels.results import Found, finished, last_attempt, most_nodes
 from .._panels.system import Breakdown, Failure, System
 from .._problem.options import Options
@@ -20,6 +21,9 @@ _NO_SOLUTION = (
     ". There may be no solution near the guess, or none at all, as past a fold; try another "
     "guess, or start from an easier problem"
 )
+# Tails that fall fast may be so much larger than others. The result has more nodes, and so still
+# all its digits; only its estimate is the coarser for it.
+_ALLOWANCE = 100.0
 _ANALYTIC = ". A complex equation must be analytic in its unknowns"
 
 
@@ -32,11 +36,15 @@ class Attempt(NamedTuple):
 
 
 class Start(NamedTuple):
-    """The guesses of some functions, each with its name, and those of the parameters."""
+    """The guesses of some functions, each with its name, and those of the parameters.
+
+    `solve_nonlinear` promises which solution it finds from a start, and so it `is_careful`.
+    """
 
     guesses: Mapping[int, tuple[Any, str]]
     parameters: Array
     is_complex: bool = False
+    is_careful: bool = False
 
 
 def _explained(failure: Failure, system: System) -> Failure:
@@ -77,9 +85,9 @@ def solve_from(
         [f for f in range(system.unknowns.count) if f not in start.guesses],
     )
     assert isinstance(equations, PointwiseEquations)
-    newton = Newton(
-        system, equations, options._replace(max_n=most_nodes(options.max_n)), max_iterations
-    )
+    allowance = 1.0 if start.is_careful or options.tol else _ALLOWANCE
+    refiner = Refiner(system, options.tol, most_nodes(options.max_n), allowance)
+    newton = Newton(equations, refiner, options, max_iterations)
     if not (system.is_finite or start.guesses):
         system.shorten_core()
     try:
@@ -92,7 +100,7 @@ def solve_from(
         )
         u = prepare(u, system)
         try:
-            step = search(newton, plain_start(system, u, free), free)
+            step = search(newton, plain_start(system, u, free), free, start.is_careful)
             return Attempt(finished(newton, step), newton.iterations)
         except (BadStart, HigherIndex):
             raise

@@ -9,16 +9,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fastcheb_kernels.panels.steps import CHANGE, GAIN, NOISE, PROBE, RANDOM, SIZE
+from fastcheb_kernels.panels.steps import CHANGE, NOISE, PROBE, RANDOM, SIZE
 
 from .._checks import EPS
 from .._errors import SINGULAR, SingularProblemError
 from .ends import Remainder, remainder
 from .hidden import edges_for_hidden_features
-from .joints import share_lost_at_joints
 from .linearization import Linearization, Step, update_scales
 from .mesh import Iterate
-from .refinement import FULL_TOL, Refiner, gain
+from .refinement import FULL_TOL, Refiner
 from .system import Failure, Residuals, System
 
 _ATTEMPTS = 24  # each finds a hidden feature, or tightens a criterion
@@ -72,10 +71,10 @@ def _sensitivity(linearization: Linearization, z: Iterate) -> tuple[float, Itera
     """Return the relative change that the slopes' errors make in `z`, and one such change."""
     mesh, samples, conditions = z.mesh, z.samples(), linearization.conditions
     samples.jumps[:] = 0
-    sizes = np.r_[conditions.readings.on(mesh).read(z)[1], z.parameters]
+    sizes = conditions.readings.on(mesh).read(z)[1]
     # Deep in a pole the slopes are lost beside far larger terms, but do not shape the solution.
     errors = linearization.equations.slope_errors * (mesh.half > _DEEP * linearization.system.span)
-    lanes, _ = linearization.response(
+    response = linearization.solve(
         z,
         samples,
         np.zeros_like(linearization.equations.residuals),
@@ -83,7 +82,7 @@ def _sensitivity(linearization: Linearization, z: Iterate) -> tuple[float, Itera
         errors,
         conditions.slope_errors,
     )
-    measures = linearization.measure(z, lanes) / linearization.scales[:, None]
+    lanes, measures = response.lanes, response.measures / linearization.scales[:, None]
     change = Iterate(
         mesh, lanes.coef[RANDOM], lanes.parameters(mesh.unknowns.states)[:, RANDOM].copy()
     )
@@ -94,7 +93,7 @@ def _is_singular(linearization: Linearization, step: Step) -> bool:
     """Tell whether the errors of the slopes change the first digits of a homogeneous solution."""
     rows = step.rows
     noisy = any([row[NOISE] >= _SENSITIVE * EPS * row[SIZE] for row in rows])
-    if not noisy and gain(linearization, step) < _SENSITIVE:
+    if not noisy and step.gain < _SENSITIVE:
         return False
     mesh, lanes = linearization.mesh, step.lanes
     parameters, count = lanes.parameters(mesh.unknowns.states), mesh.unknowns.count
@@ -114,11 +113,11 @@ def _outcome(linearization: Linearization, step: Step, best: Iterate, ends: Rema
     for f, error in enumerate(ends.errors.tolist()):
         errors[f] += error
     # A sum of coefficients may be a few times the largest value, so sizes come from the nodes.
-    peaks = step.samples.peaks.take(unknowns.first_argument, axis=1) / linearization.growth
+    peaks = step.samples.peaks.take(unknowns.first_argument, axis=1)
+    if linearization.growth.size:
+        peaks /= linearization.growth
     sizes = peaks.max(axis=0).tolist() + [row[SIZE] for row in rows[unknowns.count :]]
-    if share := share_lost_at_joints(linearization, best):
-        errors = [error + share * size for error, size in zip(errors, sizes, strict=True)]
-    return Outcome(best, errors, sizes, gain(linearization, step))
+    return Outcome(best, errors, sizes, step.gain)
 
 
 def _require_regular(linearization: Linearization, step: Step, best: Iterate) -> bool:
@@ -138,9 +137,10 @@ def _require_regular(linearization: Linearization, step: Step, best: Iterate) ->
     raise Failure(message, best, SingularProblemError)
 
 
-def _errors_travel(step: Step, tol: float) -> bool:
+def _errors_travel(step: Step, tol: float, allowance: float) -> bool:
     """Tell whether errors where a function is small may be growing into those where it is large."""
-    if step.relative > min(_EXPECTED_CHANGE * tol, max(_ALLOWED_CHANGE * tol, _FULL_CHANGE)):
+    expected = min(_EXPECTED_CHANGE * tol, max(_ALLOWED_CHANGE * tol, _FULL_CHANGE))
+    if step.relative > max(expected, allowance * tol):
         return True
     if all([row[NOISE] <= _EXPECTED_CHANGE * tol * row[SIZE] for row in step.rows]):
         return False
@@ -162,9 +162,9 @@ def verified(solver: Solver, step: Step) -> Outcome:
     solver.keep_edges()
     history: list[tuple[int, float]] = []
     for attempt in range(_ATTEMPTS):
-        coarse_gain = float((step.measures[:, GAIN] / system.scales).max())
+        coarse_gain = step.gain
         update_scales(system, step)
-        u = step.taken()
+        u = step.end
         p = u.mesh.rule.p
         # By an odd number, which turns the sign of any mode that neither solution resolves.
         linearization = Linearization(system, u.with_nodes(p + (p // 4 | 1)))
@@ -172,7 +172,7 @@ def verified(solver: Solver, step: Step) -> Outcome:
         coarse, step = step, linearization.first
         for row, other in zip(step.rows, coarse.rows, strict=True):
             row[NOISE] = max(row[NOISE], other[NOISE])
-        best, edges = step.taken(), None
+        best, edges = step.end, None
         if attempt == _DOUBTFUL:  # a singular problem leaves a residual too
             remainder(best, linearization, step.samples.peaks, p / best.mesh.rule.p)
             _require_regular(linearization, step, best)
@@ -185,7 +185,7 @@ def verified(solver: Solver, step: Step) -> Outcome:
         if (
             edges is None
             and not (refiner.strict or is_futile)
-            and _errors_travel(step, refiner.tol)
+            and _errors_travel(step, refiner.tol, refiner.allowance)
         ):
             refiner.strict = True
         elif edges is None:

@@ -35,18 +35,20 @@ def exponents(slopes: Array, unknowns: Unknowns) -> Array:
         large = half + np.where((half.conj() * root).real < 0, -root, root)
         return np.array([large, lower[0] / (large + 1e-300)]).T
     matrices = slopes[:, : unknowns.arguments].transpose(2, 0, 1)
-    matrices = np.nan_to_num(matrices / np.abs(matrices[:, :, highest]).max(axis=2, keepdims=True))
-    lower = np.delete(matrices, highest, axis=2)
+    leading = matrices.take(highest, axis=2)
+    sizes = np.abs(leading).max(axis=2, keepdims=True)
+    leading, lower = leading / sizes, matrices.take(unknowns.lower(), axis=2) / -sizes
     try:
-        solved = -np.linalg.solve(matrices[:, :, highest], lower)
+        solved = np.linalg.solve(leading, lower)
     except np.linalg.LinAlgError:
-        solved = -np.linalg.pinv(matrices[:, :, highest]) @ lower
+        solved = np.linalg.pinv(np.nan_to_num(leading)) @ lower
     companion = np.zeros((count, states, states), slopes.dtype)
-    companion[:, np.arange(states - 1), np.arange(1, states)] = 1
+    companion.reshape(count, -1)[:, 1 :: states + 1] = 1
     for f, (first, m) in enumerate(zip(unknowns.first_state, unknowns.order_list, strict=True)):
         if m:
             companion[:, first + m - 1] = solved[:, f]
-    return np.linalg.eigvals(np.where(np.isfinite(companion), companion, 0)).astype(complex)
+    companion[~np.isfinite(companion)] = 0
+    return np.linalg.eigvals(companion).astype(complex)
 
 
 class Rates(NamedTuple):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcheb_kernels.panels import factor, solve
+from fastcheb_kernels.panels.units import joint_units
 from fastcheb_kernels.simd import LANES
 
 from .._checks import Array
@@ -56,7 +57,7 @@ class Factors:
     """
 
     def __init__(
-        self, functionals: Functionals, slopes: Array, gradient: Array, scales: Array
+        self, functionals: Functionals, slopes: Array, gradient: Array, scales: Array, span: float
     ) -> None:
         self.mesh = mesh = functionals.mesh
         self._entries, self._gradient = functionals.entries, gradient
@@ -85,11 +86,13 @@ class Factors:
             rule.to_coef, blocks, len(unknowns.parameters), self._reduced, self._spread, last,
             self._links,
         )  # fmt: skip
+        units = np.empty(self._link_pivots.shape)
+        joint_units(slopes, mesh.half, unknowns.orders, scales, span, units)
         self.regular &= factor.factor_chain(
-            blocks, self._spread, last, scales[unknowns.owners],
+            blocks, self._spread, last, units,
             self._links, self._link_scales, self._link_pivots,
         )  # fmt: skip
-        self._work = np.empty(LANES * max(pitch + rule.p + rule.top + 1, link_pitch), dtype)
+        self._work = np.empty(LANES * max(pitch + rule.p + rule.top, link_pitch), dtype)
         self._joints_shape = count + 1, len(unknowns.owners), LANES
         self._coef_shape = LANES, count, unknowns.count, rule.p + rule.top
 

@@ -1,6 +1,11 @@
 """Looking between the nodes for features of the equations that no node has seen."""
 
+from typing import NamedTuple
+
 import numpy as np
+
+from fastcheb_kernels.panels import hidden
+from fastcheb_kernels.panels.hidden import ROUNDING_MARGIN, TRUNCATION_MARGIN
 
 from .._checks import EPS, Array
 from .._series.coverage import check_points
@@ -9,22 +14,6 @@ from .._series.subdivision import end_at
 from .linearization import Linearization, Step
 from .mesh import Iterate, merged_edges
 from .system import System
-
-# The residual of a resolved solution is at most so many times that of the solution with fewer
-# nodes, plus so many times the rounding. Both allow for interpolation to a panel's ends.
-_TRUNCATION_MARGIN, _ROUNDING_MARGIN = 4.0, 300.0
-# A jump that is this near to an edge, as a share of the domain, changes no digit.
-_EDGE_GAP = 2e-14
-
-
-def _beside_edges(u: Iterate, system: System) -> Array:
-    """Return points in the gaps that the nodes leave at the edges that the engine has made."""
-    edges, half = u.mesh.edges[1:-1], u.mesh.half
-    gap = np.maximum(np.abs(edges) * (64 * EPS), _EDGE_GAP * system.span)
-    free = gap < 1e-3 * np.minimum(half[:-1], half[1:])
-    if len(system.points) > 2:
-        free &= ~np.isin(edges, system.points)
-    return np.concatenate([(edges - gap)[free], (edges + gap)[free]])
 
 
 def has_pole(system: System, step: Step) -> bool:
@@ -42,18 +31,6 @@ def has_pole(system: System, step: Step) -> bool:
     )
 
 
-def _negligible(linearization: Linearization) -> Array:
-    """Return a residual of each equation on each panel that changes no digit of any function."""
-    system, mesh, unknowns = linearization.system, linearization.mesh, linearization.mesh.unknowns
-    units = [
-        scale / system.span**k
-        for scale, m in zip(linearization.scales.tolist(), unknowns.order_list, strict=False)
-        for k in range(m + 1)
-    ]
-    slopes = linearization.equations.slopes[:, : len(units), mesh.rule.p // 2 :: mesh.rule.p]
-    return EPS * np.einsum("eai,a->ei", np.abs(slopes), units)
-
-
 def _explained_by_rounding(linearization: Linearization, u: Iterate, x: Array) -> Array:
     """Return how far the last digits of the functions move the residuals at `x`.
 
@@ -62,9 +39,42 @@ def _explained_by_rounding(linearization: Linearization, u: Iterate, x: Array) -
     unknowns, at, arguments = u.mesh.unknowns, linearization.system.equations.at, u.arguments(x)
     shift = np.zeros((len(arguments), 1))
     shift[unknowns.first_argument, 0] = linearization.scales[: unknowns.count]
-    shift *= _ROUNDING_MARGIN * EPS
+    shift *= ROUNDING_MARGIN * EPS
     above = at(x, arguments + shift, u.parameters).copy()
     return np.nan_to_num(np.abs(above - at(x, arguments - shift, u.parameters)), posinf=0.0)
+
+
+class _Suspects(NamedTuple):
+    """Of the points `x` that were looked at, those `places` where a residual is too large."""
+
+    x: Array
+    places: Array
+    panels: Array
+    ratios: Array  # by which it is too large
+
+
+def _suspects(linearization: Linearization, step: Step, u: Iterate) -> _Suspects | None:
+    mesh, system = u.mesh, linearization.system
+    equations, edges = system.equations, mesh.edges
+    points, beside = [edges[0], *system.points[1:-1], edges[-1]], np.empty(2 * mesh.count)
+    count = hidden.beside_edges(edges, np.array(points), system.span, beside)
+    x = np.concatenate([check_points(points, system.core), beside[:count]])
+    residuals = equations.at(x, u.arguments(x), u.parameters)
+    allowed, suspect = np.empty(step.noise.shape), np.empty(len(x), np.intp)
+    hidden.allowed_residuals(
+        step.residuals, step.noise, linearization.equations.slopes, mesh.unknowns.orders,
+        linearization.scales, system.span, allowed,
+    )  # fmt: skip
+    if not (count := hidden.suspects(edges, x, np.ascontiguousarray(residuals), allowed, suspect)):
+        return None
+    places, residuals = x[suspect[:count]], np.abs(residuals[:, suspect[:count]])
+    panels = edges.searchsorted(places) - 1
+    # What Newton's step leaves at the nodes themselves is no hidden feature.
+    left = np.abs(equations.residuals(u, u.samples())).reshape(*allowed.shape, -1)
+    allowed = (allowed + TRUNCATION_MARGIN * left.max(axis=2))[:, panels]
+    stays = (residuals - _explained_by_rounding(linearization, u, places) > allowed).any(axis=0)
+    ratios = (residuals / (allowed + 1e-300)).max(axis=0)
+    return _Suspects(x, places[stays], panels[stays], ratios[stays]) if stays.any() else None
 
 
 def edges_for_hidden_features(linearization: Linearization, step: Step, u: Iterate) -> Array | None:
@@ -72,31 +82,11 @@ def edges_for_hidden_features(linearization: Linearization, step: Step, u: Itera
 
     `u` is where `step` leads, from a solution with fewer nodes.
     """
-    mesh, system = u.mesh, linearization.system
-    equations = system.equations
-    edges, p = mesh.edges, mesh.rule.p
+    if (suspects := _suspects(linearization, step, u)) is None:
+        return None
+    (x, places, panels, ratios), mesh, system = suspects, u.mesh, linearization.system
+    equations, edges = system.equations, mesh.edges
     points = [edges[0], *system.points[1:-1], edges[-1]]
-    x = np.concatenate([check_points(points, system.core), _beside_edges(u, system)])
-    residuals = np.abs(equations.at(x, u.arguments(x), u.parameters))
-    truncation = np.abs(step.residuals).reshape(len(residuals), -1, p).max(axis=2)
-    allowed = _TRUNCATION_MARGIN * truncation + _ROUNDING_MARGIN * step.noise
-    if residuals.max() <= allowed.min():
-        return None
-    allowed += _ROUNDING_MARGIN * _negligible(linearization)
-    panels = edges.searchsorted(x, "right") - 1
-    suspect = np.flatnonzero((residuals > allowed.take(panels, axis=1)).any(axis=0))
-    # A point on an edge belongs to neither panel. Those beside it stand for it.
-    suspect = suspect[x[suspect] != edges[panels[suspect]]]
-    if len(suspect):
-        # What Newton's step leaves at the nodes themselves is no hidden feature.
-        left = np.abs(equations.residuals(u, u.samples())).reshape(len(residuals), -1, p)
-        allowed += _TRUNCATION_MARGIN * left.max(axis=2)
-        beyond = residuals[:, suspect] - _explained_by_rounding(linearization, u, x[suspect])
-        suspect = suspect[(beyond > allowed[:, panels[suspect]]).any(axis=0)]
-    if not len(suspect):
-        return None
-    panels, places = panels[suspect], x[suspect]
-    ratios = (residuals[:, suspect] / (allowed[:, panels] + 1e-300)).max(axis=0)
     # Nearer to an end than the first node, the terms may grow as those of a pole do.
     after = np.searchsorted(points, places).clip(1, len(points) - 1)
     distance = np.minimum(np.take(points, after) - places, places - np.take(points, after - 1))

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from fastcheb_kernels.panels.steps import GAIN, NOISE, SIZE
+from fastcheb_kernels.panels.steps import GAIN, NOISE, NOISE_MARGIN, SIZE
 
 from .._checks import Array
 from .._errors import SingularProblemError
 from .._series.coverage import FARTHEST
 from .._series.series import Series
 from .estimate import Outcome, Solver, verified
-from .linearization import NOISE_MARGIN, Step
+from .linearization import Step
 from .mesh import Iterate, merged_edges
 from .readings import Readings
 from .system import Failure, System
@@ -208,7 +208,7 @@ def _require_unique(system: System, readings: Readings, step: Step) -> None:
         raise Failure(
             "the problem is singular: more solutions have the same limit at infinity, so the "
             "condition there does not choose one; state it at a finite point",
-            step.taken(),
+            step.end,
             SingularProblemError,
         )
 
@@ -221,7 +221,7 @@ def solve_unbounded(solver: Solver, step: Step) -> Unbounded:
     solver.refiner.max_n = min(solver.refiner.max_n, most)
     outcome, previous = None, None
     for _ in range(_STAGES):
-        u = outcome.u if outcome else step.taken()
+        u = outcome.u if outcome else step.end
         readings = system.conditions.linearize(u, system).readings
         _require_unique(system, readings, step)
         ends = {side: _inspect(system, readings, u, step.measures, side) for side in sides}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import count
 
 import numpy as np
 
@@ -96,15 +97,16 @@ class LinearConditions:
                 rows.append(row)
                 factors.append(1.0)
         self._gradient = np.zeros((len(self._forms), len(rows)), u.mesh.dtype)
-        self._gradient[rows, range(len(rows))] = factors
+        for place, factor in zip(zip(rows, count()), factors, strict=True):
+            self._gradient[place] = factor
         self._exact = np.zeros((len(self._forms), len(rows) + 1))
         self.readings = Readings(values, integrals, system.unknowns, system.ends)
         return u if system.hints is hints else u.on(merged_edges(u.mesh.edges, system.hints))
 
     def residuals(self, u: Iterate) -> Residuals:
         """Return the residuals."""
-        read = self.readings.on(u.mesh).read(u)
-        return Residuals(self._gradient @ read[0] - self._values, read[1])
+        values, sizes = self.readings.on(u.mesh).read(u)
+        return Residuals(self._gradient.dot(values) - self._values, sizes)
 
     def linearize(self, u: Iterate, system: System) -> Gradient:
         """Return them with their gradient."""
@@ -139,7 +141,7 @@ def _refined(linearization: Linearization, step: Step) -> Step:
     Beside a very thin layer, it takes several until the derivative has its own digits.
     """
     for _ in range(_REFINEMENTS):
-        step = linearization.step(step.taken())
+        step = linearization.step(step.end)
         if not step.relative > _FIRST_SLACK:
             break
     return step

@@ -39,6 +39,11 @@ class Unknowns:
         """Return the place of each function's highest derivative among the arguments."""
         return [first + m for first, m in zip(self.first_argument, self.order_list, strict=True)]
 
+    def lower(self) -> list[int]:
+        """Return the places of the other arguments, which are the states."""
+        pairs = zip(self.first_argument, self.order_list, strict=True)
+        return [first + k for first, m in pairs for k in range(m)]
+
 
 class Mesh:
     """Panels between `edges`, with p nodes each. Its `x` holds the nodes of one after another."""
@@ -98,14 +103,13 @@ class Iterate(NamedTuple):
     def samples(self) -> Samples:
         """Return the values at the nodes."""
         mesh = self.mesh
-        unknowns, basis, dtype = mesh.unknowns, mesh.rule.basis, mesh.dtype
+        unknowns, count, dtype = mesh.unknowns, mesh.count, mesh.dtype
         values = np.empty((unknowns.arguments, len(mesh.x)), dtype)
-        peaks = np.empty((mesh.count, unknowns.arguments))
-        jumps, work = (
-            np.empty((mesh.count, unknowns.states), dtype),
-            np.empty(basis.shape[2], dtype),
+        peaks = np.empty((count, unknowns.arguments))
+        jumps = np.empty((count, unknowns.states), dtype)
+        sampling.at_nodes(
+            self.coef, mesh.half, unknowns.orders, mesh.rule.basis, values, peaks, jumps
         )
-        sampling.at_nodes(self.coef, mesh.half, unknowns.orders, basis, work, values, peaks, jumps)
         return Samples(values, peaks, jumps)
 
     def arguments(self, x: Array) -> Array:
@@ -134,7 +138,7 @@ def nodes_per_panel(functions: int, pieces: int, tol: float | None = None) -> in
     """
     if pieces >= 1024:
         return 8
-    return 12 if functions > 3 or (tol or 0) >= 1e-7 else 16
+    return 12 if functions > 2 or (tol or 0) >= 1e-7 else 16
 
 
 def first_edges(points: Sequence[float], panels: int) -> Array:

@@ -16,6 +16,7 @@ from .system import Failure, LimitReached, System
 #: A step under this, relative to the solution, leaves a shape that is worth resolving fully.
 SMALL_STEP = 0.03
 
+_MARGIN = 10.0  # cuts aim at so much smaller tails, so that one round mostly does
 _STIFF = 4.0  # a rate times the half-width, from which a mode may be unresolved
 _WAVES, _PROBE_WAVES = 2.0, 5.5  # the same for the waves that 16 nodes resolve to each tolerance
 _TOO_THIN = 60.0  # widths of a layer, which the narrowest panel neither resolves nor damps
@@ -93,7 +94,7 @@ class Planner:
         if not panels:
             return
         u, equations = (
-            step.taken() if step.relative < SMALL_STEP else step.start,
+            step.end if step.relative < SMALL_STEP else step.start,
             self._system.equations,
         )
         if len(panels) > _SUSPECT_PANELS and not _is_repeatable(self._system, step):
@@ -166,8 +167,8 @@ class Planner:
                 cuts += exponents.layer_cuts(end, (end + other) / 2, rate, self._mesh.rule.p, floor)
         return cuts
 
-    def cuts(self, panel: Unresolved) -> list[float]:
-        """Return where to cut a panel."""
+    def _cuts_of(self, panel: Unresolved) -> list[float] | None:
+        """Return where to cut a panel, or None if a stiff mode hides what it needs."""
         if panel.place in self._found:
             return self._found[panel.place]
         a, b, rates = panel.a, panel.b, self._rates.get(panel.place)
@@ -183,18 +184,30 @@ class Planner:
         if ends:
             singular = ends[0] in self._singular
             levels = subdivision.levels_needed(
-                (b - a) / self._system.span, panel.decay, panel.excess, singular
+                (b - a) / self._system.span, panel.decay, _MARGIN * panel.excess, singular
             )
             return subdivision.halving_cuts(
                 *ends, levels, subdivision.narrowest(ends[0], ends[0], self._floor)
             )
-        polluted = rates and rates.typical() * (b - a) / 2 > _STIFF * self._mesh.rule.p
-        parts = (
-            2
-            if polluted
-            else subdivision.parts_needed(panel.decay, panel.excess, self._mesh.rule.p)
-        )
-        return subdivision.equal_cuts(a, b, min(parts, int((b - a) / floor)))
+        if rates and rates.typical() * (b - a) / 2 > _STIFF * self._mesh.rule.p:
+            return None
+        gain = math.log(_MARGIN * panel.excess) / self._mesh.rule.p
+        return subdivision.graded_cuts(a, b, panel.decay, panel.singularity, gain, floor)
+
+    def cuts(self, panels: list[Unresolved], is_early: bool) -> list[float]:
+        """Return where to cut the panels. Those that a stiff mode pollutes are halved.
+
+        In a round that `is_early`, they may wait for the cuts at the source of that mode.
+        """
+        planned = list(map(self._cuts_of, panels))
+        cuts = [cut for own in planned if own for cut in own]
+        may_wait = is_early and bool(cuts)
+        for panel, own in zip(panels, planned, strict=True):
+            if own is None and not (
+                may_wait and (self._is_fed(panel, -1) or self._is_fed(panel, 1))
+            ):
+                cuts += subdivision.equal_cuts(panel.a, panel.b, 2)
+        return cuts
 
 
 class Pole(Failure):

@@ -41,11 +41,12 @@ class Functionals(NamedTuple):
     weights: Array
     held: Array
 
-    def read(self, u: Iterate) -> Array:
-        """Return a row with the value of each, and a row with the size of its terms."""
-        out = np.zeros((2, self.readings), self.mesh.dtype)
-        sampling.read(u.coef, self.entries, self.weights, out)
-        return out
+    def read(self, u: Iterate) -> tuple[Array, Array]:
+        """Return the value of each and then the parameters, and the sizes of their terms."""
+        count = self.readings + len(u.parameters)
+        values, sizes = np.empty(count, self.mesh.dtype), np.empty(count)
+        sampling.read(u.coef, u.parameters, self.entries, self.weights, values, sizes)
+        return values, sizes
 
 
 def one_sided(
@@ -74,10 +75,11 @@ class Readings:
         self._x = np.array([value.x for value in values], float)
         self._derivs = np.array([value.deriv for value in values], np.int64)
         self._from_left = np.array([value.side == "left" for value in values], np.int64)
-        self._entries = np.array(
-            [(0, value.function, index) for index, value in enumerate(values)], np.int64
-        ).reshape(-1, 3)
         self._bounded = [index for index, value in enumerate(values) if value.deriv == BOUNDED]
+        owners = [value.function for value in values] + [f for f, _ in integrals]
+        owners += range(unknowns.count, unknowns.count + len(unknowns.parameters))
+        self._owners = np.array(owners, np.int64)
+        self._units_for: tuple[float, Array] | None = None
         self._placed: Functionals | None = None
 
     def on(self, mesh: Mesh) -> Functionals:
@@ -88,8 +90,11 @@ class Readings:
 
     def _place(self, mesh: Mesh) -> Functionals:
         unknowns, rule, count = mesh.unknowns, mesh.rule, len(self.values)
-        entries, weights = self._entries.copy(), np.empty((count, rule.p + rule.top), mesh.dtype)
-        sampling.point_weights(mesh.edges, self._x, self._derivs, self._from_left, entries, weights)
+        entries = np.empty((count, 3), np.int64)
+        weights = np.empty((count, rule.p + rule.top), mesh.dtype)
+        sampling.point_weights(
+            mesh.edges, self._owners, self._x, self._derivs, self._from_left, entries, weights
+        )
         for index in self._bounded:
             weights[index] = 0
             weights[index, -1] = 1
@@ -97,19 +102,24 @@ class Readings:
             more = np.empty((mesh.count, 3), np.int64)
             more[:, 0], more[:, 1], more[:, 2] = np.arange(mesh.count), function, count
             moments = (weight(mesh.x).reshape(mesh.count, -1) * mesh.half[:, None]) @ rule.moments
-            entries, weights, count = np.r_[entries, more], np.r_[weights, moments], count + 1
+            entries, weights = np.concatenate([entries, more]), np.concatenate([weights, moments])
+            count += 1
         held = np.empty((mesh.count, unknowns.states))
         held.fill(1.0)
         for x, state in self.released:
             held[mesh.edges.searchsorted(x) - 1, state] = 0
         return Functionals(mesh, count, entries, weights, held)
 
-    def units(self, mesh: Mesh, scales: list[float], span: float) -> list[float]:
+    def units(self, mesh: Mesh, scales: Array, span: float) -> Array:
         """Return the size of each reading, and of each parameter, for functions of these scales."""
-        units = [0.0 if k == BOUNDED else scales[f] / span**k for f, _, k, _ in self.values]
+        count = len(self.values)
+        if self._units_for is None or self._units_for[0] != span:
+            factors = [
+                0.0 if value.deriv == BOUNDED else span**-value.deriv for value in self.values
+            ]
+            self._units_for = span, np.array(factors + [1.0] * (len(self._owners) - count))
+        units = scales[self._owners] * self._units_for[1]
         if self.integrals:
-            sums = (
-                np.abs(self.on(mesh).weights[len(units) :, 0]).reshape(-1, mesh.count).sum(axis=1)
-            )
-            units += [scales[f] * size for (f, _), size in zip(self.integrals, sums, strict=True)]
-        return units + scales[mesh.unknowns.count :]
+            moments = np.abs(self.on(mesh).weights[count:, 0]).reshape(-1, mesh.count)
+            units[count : count + len(moments)] *= moments.sum(axis=1)
+        return units

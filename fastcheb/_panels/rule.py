@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from fastcheb_kernels.simd import LANES
+from fastcheb_kernels.simd import BLOCK, LANES
 
 from .._checks import Array
 
@@ -21,6 +21,7 @@ class Rule(NamedTuple):
     p: int
     top: int
     nodes: Array
+    weights: Array  # of the quadrature
     basis: Array
     integrals: Array
     powers: Array
@@ -37,6 +38,7 @@ def padded(count: int) -> int:
 @lru_cache(64)
 def rule(p: int, top: int, dtype: Any) -> Rule:
     """Return the tables, with the type of the functions that they will act on."""
+    assert p + 2 <= BLOCK  # the kernels keep the values of a panel on the stack
     nodes, weights = legendre.leggauss(p)
     n = p + top
     # In extended precision, since the rounding of `basis` would be the same error in every panel.
@@ -61,4 +63,4 @@ def rule(p: int, top: int, dtype: Any) -> Rule:
     integrals[0, :p, :p] = np.eye(p)
     moments = weights[:, None] * basis[0, :, :p].T
     tables = (np.ascontiguousarray(t, dtype) for t in (basis, integrals, powers, to_coef, moments))
-    return Rule(p, top, nodes, *tables, inverse.T.copy())  # type: ignore[call-arg]
+    return Rule(p, top, nodes, weights, *tables, inverse.T.copy())  # type: ignore[call-arg]

@@ -162,12 +162,9 @@ def _trimmed(fit: Fit) -> Fit:
 
 
 def sampler_of(value: Any, name: str, ends: tuple[float, float]) -> Callable[[Array], Array]:
-    """Check a guess, and return a function from points to its values. It need not be smooth."""
+    """Check a guess that is no number, and return a function from points to its values."""
     if not callable(value):
-        if not checks.is_number(value):
-            raise _refuse(value, name)
-        number = checks.number(value, name)
-        return lambda x: np.full(len(x), number)
+        raise _refuse(value, name)
     if isinstance(value, Solution):
         table = table_of(value)
         _require_cover(name, ends, value.u.domain if table is None else table.ends)

@@ -18,6 +18,8 @@ AT_END = 0.85
 _SAME_PLACE = 1e-13  # of a width: a kink is located no better than this
 _MOST_PARTS = 8  # a feature is often local, and then more equal parts would be wasted
 _LEAST_DECAY = 0.15  # a short series cannot show a slower one, because of aliasing
+_MOST_DECAY = 20.0  # a faster one is only the absence of terms
+_LEAST_SINE = 0.3  # a short series places a singularity too roughly to take it as nearer the axis
 _DEPTH_PER_LEVEL = 6
 _LEVELS_PER_BIT = 3  # halvings that gain one bit beside a singularity like x^(1/3)
 
@@ -41,14 +43,38 @@ def narrowest(a: float, b: float, floor: float, doubles: int = NARROWEST_DOUBLES
     return max(floor, doubles * EPS * max(a, -b))
 
 
-def parts_needed(decay: float, excess: float, terms: int) -> int:
-    """Return how many equal parts shrink the tail of so many terms by the factor `excess`.
+def _height(decay: float) -> float:
+    """Return the half-height of the ellipse of analyticity in which terms fall by exp(decay)."""
+    return math.sinh(min(decay, _MOST_DECAY))
 
-    Terms fall by exp(decay) if the function is analytic in an ellipse of half-height sinh(decay).
+
+def _parts(needed: float) -> int:
+    return min(max(math.ceil(needed), 2), _MOST_PARTS)
+
+
+def parts_needed(decay: float, excess: float, terms: int) -> int:
+    """Return how many equal parts shrink the tail of so many terms by the factor `excess`."""
+    decay = max(decay, _LEAST_DECAY)
+    return _parts(_height(decay + math.log(max(excess, 1.0)) / terms) / _height(decay))
+
+
+def graded_cuts(
+    a: float, b: float, decay: float, place: float, gain: float, floor: float
+) -> list[float]:
+    """Return cuts of [a, b] after which a series of this `Profile` decays faster by `gain`.
+
+    Each part is as wide as its distance from the singularity allows, and about `floor` at least.
     """
     decay = max(decay, _LEAST_DECAY)
-    wanted = math.sinh(min(decay + math.log(max(excess, 1.0)) / terms, 50.0))
-    return min(max(math.ceil(wanted / math.sinh(min(decay, 50.0))), 2), _MOST_PARTS)
+    width = math.hypot(1, _height(decay))  # of the ellipse, on which the singularity lies
+    cosine = max(-1.0, min(place * width, 1.0))
+    real, imag = cosine * width, max(math.sqrt(1 - cosine**2), _LEAST_SINE) * _height(decay)
+    first, last = math.asinh((-1 - real) / imag), math.asinh((1 - real) / imag)
+    parts = _parts((last - first) * _height(decay + gain) / 2)
+    if (b - a) < _MOST_PARTS**2 * floor:
+        return equal_cuts(a, b, min(parts, int((b - a) / floor)))
+    places = [real + imag * math.sinh(first + (last - first) * k / parts) for k in range(1, parts)]
+    return [a + (b - a) / 2 * (1 + t) for t in places]
 
 
 def equal_cuts(a: float, b: float, parts: int) -> list[float]:

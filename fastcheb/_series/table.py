@@ -25,7 +25,7 @@ def derivatives(
         parts = np.array_split(x, len(x) // _POINTS_PER_CALL + 1)
         return np.hstack([derivatives(edges, coef, orders, part, from_left) for part in parts])
     out = np.empty((sum(orders.tolist()) + len(orders), len(x)), coef.dtype)
-    work = np.empty(3 * tables.BLOCK + coef.shape[2], coef.dtype)
+    work = np.empty(coef.shape[2], coef.dtype)
     tables.evaluate(edges, coef, orders, x, from_left, work, out)
     return out
 

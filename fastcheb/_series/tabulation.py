@@ -4,7 +4,7 @@ So it can hold what one series cannot: a pole at an end, a steep wall, an infini
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -37,7 +37,6 @@ _DEEPER = 2.0**-12  # than any mesh goes, so that its nodes see the function its
 _LEAST_DOUBLES = 64
 _LARGEST = 1e250  # leaves room for the products that a solve makes
 _FAR_PANELS = 8192  # on each infinite side; an oscillation that lasts is cut off there
-_GUESS_TOL, _GUESS_ROUNDS, _GUESS_PANELS = 1e-3, 8, 256
 
 
 class NotCleanError(Exception):
@@ -414,21 +413,3 @@ def tabulate(
         if len(points) > _MANY_PIECES * 8 or (panels := tabulator.missed(found)) is None:
             return found
     raise tabulator._unresolved("it keeps showing features between the samples")
-
-
-def edges_for_guess(function: Callable[[Array], Array], edges: Array) -> Array:
-    """Return more `edges`, between which a short series follows a function to a few digits."""
-    rule = _rule(_FEW_TERMS + 2)
-    nodes, to_coef = rule.points[:-2], rule.to_coef
-    for _ in range(_GUESS_ROUNDS):
-        width = np.diff(edges)
-        values = function((edges[:-1, None] + width[:, None] * nodes).ravel()).reshape(
-            len(width), -1
-        )
-        rough = np.abs(values @ to_coef[:, -2:]).max(axis=1) > _GUESS_TOL * np.abs(values).max()
-        if not rough.any() or len(edges) > _GUESS_PANELS:
-            break
-        edges = np.sort(
-            np.append(edges, edges[:-1][rough, None] + width[rough, None] * [0.25, 0.5, 0.75])
-        )
-    return edges

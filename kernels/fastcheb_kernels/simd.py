@@ -15,8 +15,10 @@ from .compile import helper
 
 LANES = 4
 HELD = 9  # the widest band that is narrow
+BLOCK = 64  # the numbers that `on_stack` makes room for
 TINY = 1e-150
 
+_CACHE_LINE = 64
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(32)
 _FUSE = ("contract",)
@@ -180,6 +182,19 @@ def registers(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def on_stack(_: Any, pointer: Any) -> Any:
+    """Point at room for `BLOCK` numbers of the type that `pointer` points at."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        with builder.goto_entry_block():
+            room = builder.alloca(ir.ArrayType(context.get_data_type(pointer.dtype), BLOCK))
+        room.align = _CACHE_LINE
+        return builder.bitcast(room, args[0].type)
+
+    return pointer(pointer), generate
+
+
+@intrinsic
 def times(_: Any, factor: Any, vector: Any) -> Any:
     """Return ``factor * vector`` for a scalar factor, complex only if the vector is."""
     return vector(factor, vector), lambda _, builder, __, args: _product(builder, *args)
@@ -316,3 +331,14 @@ def advance(_: Any, pointer: Any, count: Any) -> Any:
     return pointer(pointer, types.intp), lambda _, builder, __, args: builder.gep(
         args[0], [args[1]]
     )
+
+
+@intrinsic
+def short_loops(_: Any) -> Any:
+    """Keep LLVM from unrolling the caller's loops, which slows short ones and their compilation."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> None:
+        # Inlined, they would be unrolled as a part of their new function.
+        builder.function.attributes.update(["optsize", "noinline"])
+
+    return types.void(), generate

@@ -8,7 +8,7 @@ the equation is linear in that argument, and the long step gives its slope to al
 import math
 
 from ..compile import EPS, Array, kernel
-from ..simd import advance, flat, magnitude
+from ..simd import advance, flat, magnitude, on_stack, short_loops
 
 SHORT = 2.0**-26  # balances truncation and rounding in a one-sided difference
 _LEAST_SHARE = 1e-12  # of an argument's size: below this, hidden cancellation leaves no digits
@@ -19,13 +19,16 @@ _CURVATURE = 8.0  # a short quotient is taken to err by so many times SHORT
 
 @kernel
 def choose_steps(
-    values: Array, peaks: Array, half: Array, orders: Array, scales: Array, span: float, out: Array
-) -> None:
+    values: Array, peaks: Array, half: Array, orders: Array, scales: Array, span: float,
+    only_long: Array, out: Array,
+) -> None:  # fmt: skip
     """Set `out`, of shape (2, N, K), to the short and the long step on each panel.
 
     A short step is relative to the geometric mean of the argument's size on the panel and of how
-    much it varies over all, so that neither a decayed tail nor a large offset misleads it.
+    much it varies over all, so that neither a decayed tail nor a large offset misleads it. For
+    the arguments that `only_long` marks, the long step takes its place.
     """
+    short_loops()
     panels, arguments = peaks.shape
     points, peak, argument, length = values.shape[1], flat(peaks), 0, 0.0
     for i in range(panels):
@@ -50,14 +53,17 @@ def choose_steps(
                 typical = (
                     math.sqrt(local) * math.sqrt(overall) if not k or local < overall else local
                 )
-                flat(out)[i * arguments + argument] = SHORT * typical
                 # Of a function that varies within this panel.
                 steepest = flat(scales)[f] * (
                     _SMALL_PARAMETER if k and k == flat(orders)[f] else 1.0
                 )
                 for _ in range(k):
                     steepest /= flat(half)[i]
-                flat(out)[(panels + i) * arguments + argument] = max(max(local, overall), steepest)
+                flat(out)[(panels + i) * arguments + argument] = long = max(
+                    local, overall, steepest
+                )
+                short = long if only_long[argument] else SHORT * typical
+                flat(out)[i * arguments + argument] = short
             natural, argument = natural / span, argument + 1
 
 
@@ -102,15 +108,18 @@ def quotients(
     residuals: Array,
     slopes: Array,
     errors: Array,
-) -> int:
+    curved: Array,
+) -> None:
     """Turn the `results` of the blocks into residuals, slopes, and each slope's error on a panel.
 
-    Return how many of the slopes came from a short step.
+    Mark as `curved` the arguments for which some slope came from a short step.
     """
+    short_loops()
     d, inputs, points = slopes.shape
     _, panels, arguments = steps.shape
+    long = on_stack(flat(slopes))
     kinds = 2 if flat(factors)[1] else 1
-    p, count, curved = points // panels, results.shape[1] // (kinds * arguments + 1), 0
+    p, count = points // panels, results.shape[1] // (kinds * arguments + 1)
     for e in range(d):
         for i in range(start, start + count // p):
             base = advance(flat(results), e * results.shape[1] + (i - start) * p)
@@ -123,10 +132,11 @@ def quotients(
                 value, moved = advance(flat(values), a * points + i * p), (1 + a) * count
                 step, largest = flat(factors)[0] * flat(steps)[i * arguments + a], 0.0
                 for j in range(p):
-                    point = value[j].real
-                    taken = (point + (step if point >= 0 else -step)) - point
-                    slope[j] = (base[moved + j] - base[j]) * (1.0 / taken)
-                    largest = max(largest, magnitude(slope[j]))
+                    slope[j] = base[moved + j] - base[j]
+                    if slope[j] != 0:  # most equations hold few of the arguments
+                        point = value[j].real
+                        slope[j] *= 1.0 / ((point + (step if point >= 0 else -step)) - point)
+                        largest = max(largest, magnitude(slope[j]))
                 terms += largest * (flat(peaks)[i * arguments + a] + abs(step))
                 flat(errors)[(e * (inputs + 1) + a) * panels + i] = largest
             for a in range(arguments):
@@ -135,21 +145,61 @@ def quotients(
                     advance(flat(values), a * points + i * p),
                     (1 + arguments + a) * count,
                 )
-                short = abs(flat(factors)[0]) * flat(steps)[i * arguments + a]
-                step = flat(factors)[1] * flat(steps)[(panels + i) * arguments + a]
+                short = abs(flat(factors)[0] * flat(steps)[i * arguments + a])
+                at = ((kinds - 1) * panels + i) * arguments + a
+                step = flat(factors)[1] * flat(steps)[at]
                 error = advance(flat(errors), (e * (inputs + 1) + a) * panels + i)
                 noise, linear = EPS * terms / short, step != 0
+                inverse = 1.0 / step
                 for j in range(p if linear else 0):
-                    long = (base[moved + j] - base[j]) * (
-                        (1.0 if value[j].real >= 0 else -1.0) / step
-                    )
-                    linear &= magnitude(long - slope[j]) <= _ROUNDING_MARGIN * noise
+                    change = base[moved + j] - base[j]
+                    long[j] = change * (inverse if value[j].real >= 0 else -inverse)
+                    linear &= magnitude(long[j] - slope[j]) <= _ROUNDING_MARGIN * noise
                 for j in range(p if linear else 0):
-                    slope[j] = (base[moved + j] - base[j]) * (
-                        (1.0 if value[j].real >= 0 else -1.0) / step
-                    )
+                    slope[j] = long[j]
                 if linear:
                     error[0] = EPS * terms / step if error[0] else 0.0
                 else:
-                    error[0], curved = noise + _CURVATURE * SHORT * error[0], curved + 1
-    return curved
+                    error[0], curved[a] = noise + _CURVATURE * SHORT * error[0], True
+
+
+@kernel
+def parameter_quotients(
+    results: Array, residuals: Array, step: float, place: int, slopes: Array, errors: Array
+) -> None:
+    """Fill in the slopes by the input at `place`, and their errors, from a `step` of it alone."""
+    short_loops()
+    d, inputs, points = slopes.shape
+    panels = errors.shape[2]
+    p = points // panels
+    for e in range(d):
+        slope = advance(flat(slopes), (e * inputs + place) * points)
+        for i in range(panels):
+            largest = 0.0
+            for j in range(i * p, (i + 1) * p):
+                change = flat(results)[e * points + j] - flat(residuals)[e * points + j]
+                slope[j] = change * (1.0 / step)
+                largest = max(largest, magnitude(slope[j]))
+            flat(errors)[(e * (inputs + 1) + place) * panels + i] = 2 * _CURVATURE * SHORT * largest
+
+
+@kernel
+def departures(
+    gradient: Array, origin: Array, base: Array, inputs: Array, residuals: Array, curved: Array
+) -> bool:
+    """Mark as `curved` the `residuals` at `inputs` that `base` at `origin` does not predict.
+
+    Tell whether there are any.
+    """
+    short_loops()
+    count, width = gradient.shape
+    found = False
+    for c in range(count):
+        misfit, terms = flat(residuals)[c] - flat(base)[c], magnitude(flat(base)[c])
+        for k in range(width):
+            slope, old, new = flat(gradient)[c * width + k], flat(origin)[k], flat(inputs)[k]
+            misfit -= slope * (new - old)
+            terms += magnitude(slope) * (magnitude(new) + magnitude(old))
+        curved[c] = not magnitude(misfit) <= _ROUNDING_MARGIN * EPS * terms < math.inf
+        found |= curved[c]
+    return found

@@ -15,11 +15,14 @@ from ..simd import (
     advance,
     axpy,
     flat,
+    from_bits,
     load,
     magnitude,
     reciprocal,
+    short_loops,
     store,
     times,
+    to_bits,
     weigh,
     zeros,
 )
@@ -27,76 +30,168 @@ from ..simd import (
 _STAIRS = np.repeat([0.0, 1.0], LANES)  # LANES entries from LANES - 1 - c on select lanes past c
 
 
+@helper
+def row_group(a: Any, first: int, stop: int, pitch: int) -> tuple[Any, Any, Any, Any]:
+    """Point at LANES rows from `first` on. A short group repeats the row before `stop`."""
+    return (
+        advance(a, first * pitch),
+        advance(a, min(first + 1, stop - 1) * pitch),
+        advance(a, min(first + 2, stop - 1) * pitch),
+        advance(a, min(first + 3, stop - 1) * pitch),
+    )
+
+
+@helper
+def _past(row: Any, first: int, j: int) -> Any:
+    """Return LANES entries of a row from `first` on, with zeros up to and at `j`."""
+    return weigh(load(flat(_STAIRS), LANES - 1 - j + first), load(row, first), zeros(row))
+
+
+@helper
+def _factor_columns(a: Any, rows: int, pitch: int, first: int, last: int, pivots: Any) -> bool:
+    """Eliminate a group of columns from each other. Tell whether no pivot was zero."""
+    regular, end, largest = True, rows * pitch, 0
+    for i in range(first * pitch + first, end, pitch):
+        largest = max(largest, to_bits(magnitude(a[i])))
+    for j in range(first, last):
+        best, at = j, j * pitch
+        while to_bits(magnitude(a[best * pitch + j])) < largest:
+            best += 1
+        pivots[j] = best
+        regular &= from_bits(largest) > 0.0
+        for k in range(0, pitch if best != j else 0, LANES):
+            kept = load(a, at + k)
+            store(a, at + k, load(a, best * pitch + k))
+            store(a, best * pitch + k, kept)
+        inverse, own = reciprocal(a[at + j]), load(a, at + first)
+        past = _past(advance(a, at), first, j)
+        head, largest, ahead = times(-inverse, past), 0, min(j + 1, last - 1)
+        for i in range(at + pitch, end, pitch):
+            store(a, i + first, axpy(a[i + j], head, load(a, i + first)))
+            largest = max(largest, to_bits(magnitude(a[i + ahead])))
+        store(a, at + first, axpy(-1.0, head, axpy(-1.0, past, own)))
+        a[at + j] = inverse
+    return regular
+
+
 @subroutine
 def eliminate(a: Any, rows: int, pitch: int, count: int, pivots: Any) -> bool:
     """Eliminate `count` columns, LANES at a time. Tell whether no pivot was zero."""
+    short_loops()
     regular = True
     for first in range(0, count, LANES):
         last, rest = min(first + LANES, count), first + LANES
-        for j in range(first, last):
-            best, largest = j, 0.0
-            for i in range(j, rows):
-                size = magnitude(a[i * pitch + j])
-                best = i if size > largest else best
-                largest = size if size > largest else largest
-            pivots[j], at = best, j * pitch
-            regular &= largest > 0.0
-            if best != j:
-                for k in range(0, pitch, LANES):
-                    kept = load(a, at + k)
-                    store(a, at + k, load(a, best * pitch + k))
-                    store(a, best * pitch + k, kept)
-            inverse = reciprocal(a[at + j])
-            mask = load(flat(_STAIRS), LANES - 1 - j + first)
-            head = times(-inverse, weigh(mask, load(a, at + first), zeros(a)))
-            for i in range(at + pitch, rows * pitch, pitch):
-                store(a, i + first, axpy(a[i + j], head, load(a, i + first)))
+        regular &= _factor_columns(a, rows, pitch, first, last, pivots)
+        u0, u1, u2, u3 = row_group(a, first, last, pitch)
+        d0, d1, d2, d3 = u0[first], u1[first + 1], u2[first + 2], u3[first + 3]
+        l10, l20, l21 = -u1[first], -u2[first], -u2[first + 1]
+        l30, l31, l32 = -u3[first], -u3[first + 1], -u3[first + 2]
+        for k in range(rest, pitch, LANES):
+            v0 = times(d0, load(u0, k))
+            v1 = times(d1, axpy(l10, v0, load(u1, k)))
+            v2 = times(d2, axpy(l21, v1, axpy(l20, v0, load(u2, k))))
+            v3 = times(d3, axpy(l32, v2, axpy(l31, v1, axpy(l30, v0, load(u3, k)))))
+            store(u3, k, v3)  # backwards, so that a repeated row is left with its own value
+            store(u2, k, v2)
+            store(u1, k, v1)
+            store(u0, k, v0)
+        has1, has2, has3 = (
+            -1.0 * (first + 1 < last),
+            -1.0 * (first + 2 < last),
+            -1.0 * (rest <= last),
+        )
+        for i in range(last, rows, 2):  # in pairs, which halves the loads
+            one, two = advance(a, i * pitch), advance(a, min(i + 1, rows - 1) * pitch)
+            m0, m1, m2, m3 = (
+                -one[first],
+                has1 * one[first + 1],
+                has2 * one[first + 2],
+                has3 * one[first + 3],
+            )
+            n0, n1, n2, n3 = (
+                -two[first],
+                has1 * two[first + 1],
+                has2 * two[first + 2],
+                has3 * two[first + 3],
+            )
+            if (
+                m0 == 0
+                and n3 == 0
+                and m1 == 0
+                and m2 == 0
+                and m3 == 0
+                and n0 == 0
+                and n1 == 0
+                and n2 == 0
+            ):
+                continue  # equations are mostly sparse
             for k in range(rest, pitch, LANES):
-                part = load(a, at + k)
-                for i in range(first, j):
-                    part = axpy(-a[at + i], load(a, i * pitch + k), part)
-                store(a, at + k, times(inverse, part))
-            for k in range(j + 1, rest):
-                a[at + k] *= inverse
-            a[at + j] = inverse
-        # A short last group repeats its last pivot row, with multipliers of zero.
-        row0, row1 = first * pitch, min(first + 1, last - 1) * pitch
-        row2, row3 = min(first + 2, last - 1) * pitch, (last - 1) * pitch
-        for i in range(last * pitch, rows * pitch, pitch):
-            zero = 0.0 * a[row0 + first]
-            m0, m1 = -a[i + first], -a[i + first + 1] if first + 1 < last else zero
-            m2 = -a[i + first + 2] if first + 2 < last else zero
-            m3 = -a[i + first + 3] if first + 3 < last else zero
-            if m0 == 0 and m1 == 0 and m2 == 0 and m3 == 0:  # equations are mostly sparse
-                continue
-            for k in range(rest, pitch, LANES):
-                part = axpy(m1, load(a, row1 + k), axpy(m0, load(a, row0 + k), load(a, i + k)))
-                store(a, i + k, axpy(m3, load(a, row3 + k), axpy(m2, load(a, row2 + k), part)))
+                v0, v1, v2, v3 = load(u0, k), load(u1, k), load(u2, k), load(u3, k)
+                upper = axpy(m3, v3, axpy(m2, v2, axpy(m1, v1, axpy(m0, v0, load(one, k)))))
+                lower = axpy(n3, v3, axpy(n2, v2, axpy(n1, v1, axpy(n0, v0, load(two, k)))))
+                store(one, k, upper)
+                store(two, k, lower)
     return regular
 
 
 @helper
+def as_last_row(a: Any, pitch: int, start: int, count: int, row: Any) -> None:
+    """Eliminate `count` columns from another row, which is zero before `start`."""
+    for j in range(start, count):
+        first, pivot_row, factor = j - j % LANES, advance(a, j * pitch), -row[j]
+        store(row, first, axpy(factor, _past(pivot_row, first, j), load(row, first)))
+        for k in range(first + LANES, pitch, LANES):
+            store(row, k, axpy(factor, load(pivot_row, k), load(row, k)))
+
+
+@helper
 def dot(row: Any, start: int, stop: int, x: Any) -> Any:
-    """Return Σ row[j] x[j] in each lane, as two sums that do not wait for each other."""
-    even = odd = zeros(x)
-    for j in range(start, stop - 1, 2):
-        even = axpy(row[j], load(x, j * LANES), even)
-        odd = axpy(row[j + 1], load(x, (j + 1) * LANES), odd)
-    if stop > start and (stop - start) & 1:
-        even = axpy(row[stop - 1], load(x, (stop - 1) * LANES), even)
-    return axpy(1.0, even, odd)
+    """Return Σ row[j] x[j] in each lane."""
+    total = zeros(x)
+    for j in range(start, stop):
+        total = axpy(row[j], load(x, j * LANES), total)
+    return total
+
+
+@helper
+def dots(
+    rows: tuple[Any, Any, Any, Any], start: int, stop: int, x: Any
+) -> tuple[Any, Any, Any, Any]:
+    """Return `dot` for four rows. Their sums do not wait for each other."""
+    s0 = s1 = s2 = s3 = zeros(x)
+    for j in range(start, stop):
+        known = load(x, j * LANES)
+        s0, s1 = axpy(rows[0][j], known, s0), axpy(rows[1][j], known, s1)
+        s2, s3 = axpy(rows[2][j], known, s2), axpy(rows[3][j], known, s3)
+    return s0, s1, s2, s3
 
 
 @subroutine
 def forward(a: Any, rows: int, pitch: int, count: int, pivots: Any, scales: Any, b: Any) -> None:
     """Do to `b` what the row scales and `eliminate` did to the matrix."""
+    short_loops()
     for i in range(rows):
         store(b, i * LANES, times(scales[i], load(b, i * LANES)))
     for j in range(count):
-        kept = load(b, pivots[j] * LANES)
-        store(b, pivots[j] * LANES, load(b, j * LANES))
-        store(b, j * LANES, kept)
-    for i in range(rows):
+        if pivots[j] != j:
+            kept = load(b, pivots[j] * LANES)
+            store(b, pivots[j] * LANES, load(b, j * LANES))
+            store(b, j * LANES, kept)
+    whole = count - count % LANES
+    for i in range(0, whole, LANES):
+        l0, l1, l2, l3 = group = row_group(a, i, rows, pitch)
+        s0, s1, s2, s3 = dots(group, 0, i, b)
+        x = advance(b, i * LANES)
+        x0 = times(-l0[i], axpy(-1.0, load(x, 0), s0))
+        x1 = times(-l1[i + 1], axpy(l1[i], x0, axpy(-1.0, load(x, LANES), s1)))
+        s2 = axpy(l2[i], x0, axpy(-1.0, load(x, 2 * LANES), s2))
+        s3 = axpy(l3[i], x0, axpy(-1.0, load(x, 3 * LANES), s3))
+        x2 = times(-l2[i + 2], axpy(l2[i + 1], x1, s2))
+        store(x, 0, x0)
+        store(x, LANES, x1)
+        store(x, 2 * LANES, x2)
+        store(x, 3 * LANES, times(-l3[i + 3], axpy(l3[i + 2], x2, axpy(l3[i + 1], x1, s3))))
+    for i in range(whole, rows):
         row = advance(a, i * pitch)
         rest = axpy(-1.0, dot(row, 0, min(i, count), b), load(b, i * LANES))
         store(b, i * LANES, times(row[i], rest) if i < count else rest)
@@ -105,10 +200,20 @@ def forward(a: Any, rows: int, pitch: int, count: int, pivots: Any, scales: Any,
 @subroutine
 def backward(a: Any, width: int, pitch: int, count: int, x: Any) -> None:
     """Solve for the first `count` of `width` unknowns, in the places that `forward` filled."""
-    for i in range(count - 1, -1, -1):
+    short_loops()
+    whole = count - count % LANES
+    for i in range(count - 1, whole - 1, -1):
         row = advance(a, i * pitch)
-        # The unknown that was found last comes last, so that the sum need not wait for it.
-        rest = axpy(-1.0, dot(row, i + 2, width, x), load(x, i * LANES))
-        if i + 1 < width:
-            rest = axpy(-row[i + 1], load(x, (i + 1) * LANES), rest)
-        store(x, i * LANES, rest)
+        store(x, i * LANES, axpy(-1.0, dot(row, i + 1, width, x), load(x, i * LANES)))
+    for i in range(whole - LANES, -1, -LANES):
+        u0, u1, u2, _ = group = row_group(a, i, count, pitch)
+        s0, s1, s2, s3 = dots(group, i + LANES, width, x)
+        b = advance(x, i * LANES)
+        x3 = axpy(-1.0, s3, load(b, 3 * LANES))
+        x2 = axpy(-1.0, axpy(u2[i + 3], x3, s2), load(b, 2 * LANES))
+        x1 = axpy(-1.0, axpy(u1[i + 2], x2, axpy(u1[i + 3], x3, s1)), load(b, LANES))
+        s0 = axpy(u0[i + 1], x1, axpy(u0[i + 2], x2, axpy(u0[i + 3], x3, s0)))
+        store(b, 0, axpy(-1.0, s0, load(b, 0)))
+        store(b, LANES, x1)
+        store(b, 2 * LANES, x2)
+        store(b, 3 * LANES, x3)

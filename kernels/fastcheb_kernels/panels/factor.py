@@ -18,8 +18,19 @@ of its wider neighbour. ``shrink[i]`` is panel i's width over that neighbour's, 
 """
 
 from ..compile import Array, kernel
-from ..simd import LANES, advance, axpy, flat, inverse_binade, load, magnitude, store, times
-from .elimination import eliminate
+from ..simd import (
+    LANES,
+    advance,
+    axpy,
+    flat,
+    inverse_binade,
+    load,
+    magnitude,
+    short_loops,
+    store,
+    times,
+)
+from .elimination import as_last_row, eliminate
 
 # A continuity row gives a pivot only where the collocation rows would let solutions grow by the
 # reciprocal of this. Otherwise the rounding of u would reach u', which on a short panel is far
@@ -49,6 +60,7 @@ def condense(
     ``powers[r, j]`` is that of 1; j = p is the right end. A state that is not `held` continuous at
     a panel's right joint leaves a row of zeros.
     """
+    short_loops()
     d, inputs, points = slopes.shape
     _, rows, pitch = blocks.shape
     p, padded, states = integrals.shape[1] - 1, integrals.shape[2], held.shape[1]
@@ -80,7 +92,9 @@ def condense(
                     unit, m = weight[j], order[f]
                     for k in range(m + 1):
                         factor = unit * slope[0]
-                        if factor != 0:
+                        if k == m:
+                            row[f * p + j] += factor
+                        elif factor != 0:
                             at = ((m - k) * (p + 1) + j) * padded
                             for c in range(0, padded, LANES):
                                 part = axpy(factor, load(table, at + c), load(row, f * p + c))
@@ -134,6 +148,7 @@ def reduce_conditions(
     times those coefficients. `gradient` holds the conditions' derivatives by the functionals and
     then the parameters. ``to_coef[m]`` maps v and the left states of order m to coefficients.
     """
+    short_loops()
     _, rows, pitch = blocks.shape
     _, conditions, states = spread.shape
     _, n, local = to_coef.shape
@@ -148,18 +163,14 @@ def reduce_conditions(
         panel, f, state = entry[0], entry[1], own
         for g in range(f):
             state += order[g]
-        for j in range(n):
-            weight, unit = flat(weights)[e * n + j], 1.0
-            basis = advance(flat(to_coef), (order[f] * n + j) * local)
-            for c in range(p):
-                row[f * p + c] += weight * basis[c]
-            for k in range(order[f]):
-                row[state + k] += unit * weight * basis[p + k]
-                unit *= flat(shrink)[2 * panel]
-        for j in range(f * p, own):
-            pivot_row, factor = advance(flat(blocks), (panel * rows + j) * pitch), row[j]
-            for c in range(j + 1, pitch):
-                row[c] -= factor * pivot_row[c]
+        basis, unit = advance(flat(to_coef), order[f] * n * local), 1.0
+        for c in range(p + order[f]):
+            total = 0.0 * row[0]
+            for j in range(n):
+                total += flat(weights)[e * n + j] * basis[j * local + c]
+            row[f * p + c if c < p else state + c - p] = unit * total
+            unit *= flat(shrink)[2 * panel] if c >= p else 1.0
+        as_last_row(advance(flat(blocks), panel * rows * pitch), pitch, f * p, own, row)
         for c in range(conditions):
             factor = slope[c * inputs + entry[2]]
             if factor != 0:
@@ -177,26 +188,28 @@ def factor_chain(
     blocks: Array,
     spread: Array,
     last: Array,
-    column_scales: Array,
+    units: Array,
     links: Array,
     row_scales: Array,
     pivots: Array,
 ) -> bool:
     """Eliminate the states at each joint, and with the last ones the parameters.
 
-    `last` has the last joint that each condition touches, and `column_scales` the typical size of
-    the states and parameters. Tell whether no pivot was zero.
+    `last` has the last joint that each condition touches, and `units` the typical size of the
+    states and parameters at each. Tell whether no pivot was zero.
     """
+    short_loops()
     panels, block_rows, block_pitch = blocks.shape
     _, conditions, states = spread.shape
     _, rows, pitch = links.shape
-    own, ahead = block_rows - states, column_scales.size
-    fill, unit, reach = ahead + states, flat(column_scales), flat(last)
+    own, ahead = block_rows - states, units.shape[1]
+    fill, reach = ahead + states, flat(last)
     # Past the next joint a condition counts for as much as its largest entry there.
     rest = advance(flat(row_scales), (panels + 1) * rows)
     for c in range(conditions):
         rest[c] = 0.0
         for joint in range(2, reach[c] + 1):
+            unit = advance(flat(units), joint * ahead)
             for k in range(states):
                 size = unit[k] * magnitude(flat(spread)[(joint * conditions + c) * states + k])
                 rest[c] = max(rest[c], size)
@@ -227,10 +240,11 @@ def factor_chain(
                         row[ahead + k] += factor * following[k]
                 row[fill + c] = factor if reach[c] > joint + 1 else 0.0
         # Scaled anew at each joint, or carried rows could grow as shooting's solutions do.
+        unit = advance(flat(units), joint * ahead)  # those of the next joint follow
         for i in range(rows):
             row, size = advance(link, i * pitch), 1e-300
-            for k in range(fill + conditions):
-                weight = unit[k] if k < ahead else unit[k - ahead] if k < fill else rest[k - fill]
+            for k in range(fill + conditions if joint < panels else ahead):
+                weight = unit[k] if k < fill else rest[k - fill]
                 size = max(size, weight * magnitude(row[k]))
             flat(row_scales)[joint * rows + i] = scale = (
                 inverse_binade(size) if size > 1e-300 else 0.0

@@ -1,12 +1,13 @@
 """The nodes of a mesh, and the values that functions on it have there and at single points."""
 
 from ..compile import EPS, Array, kernel
-from ..simd import LANES, advance, axpy, flat, load, magnitude, store, zeros
+from ..simd import LANES, advance, axpy, flat, load, magnitude, on_stack, short_loops, store, zeros
 
 
 @kernel
 def place_nodes(edges: Array, nodes: Array, half: Array, shrink: Array, x: Array) -> None:
     """Fill the half-widths, `shrink` of `factor`, and the nodes, which never lie on an edge."""
+    short_loops()
     edge, width, panels, p = flat(edges), flat(half), half.size, nodes.size
     for i in range(panels):
         a, b = edge[i], edge[i + 1]
@@ -26,18 +27,23 @@ def at_nodes(
     half: Array,
     orders: Array,
     basis: Array,
-    work: Array,
     values: Array,
     peaks: Array,
     jumps: Array,
 ) -> None:
-    """Fill `values`, `peaks` and `jumps`. `work` holds a row of `basis`.
+    """Fill `values`, `peaks` and `jumps`.
 
     ``basis[k, j]`` is the k-th derivative of T_j at the nodes, at -1 and at 1, and then padding.
     """
+    short_loops()
     panels, d, n = coef.shape
     arguments, points = values.shape
-    p, padded, states, buffer = points // panels, basis.shape[2], jumps.shape[1], flat(work)
+    p, padded, states, buffer = (
+        points // panels,
+        basis.shape[2],
+        jumps.shape[1],
+        on_stack(flat(coef)),
+    )
     for i in range(panels):
         stretch, argument, jump = 1.0 / flat(half)[i], 0, advance(flat(jumps), i * states)
         for f in range(d):
@@ -65,9 +71,11 @@ def at_nodes(
 
 @kernel
 def point_weights(
-    edges: Array, x: Array, derivs: Array, from_left: Array, entries: Array, weights: Array
-) -> None:
-    """Fill the panel and the weights of the first entries, which read derivatives at points."""
+    edges: Array, functions: Array, x: Array, derivs: Array, from_left: Array,
+    entries: Array, weights: Array,
+) -> None:  # fmt: skip
+    """Fill the entries and the weights of functionals that read derivatives at points."""
+    short_loops()
     edge, n, panels = flat(edges), weights.shape[1], edges.size - 1
     for e in range(x.size):
         point, low, high = flat(x)[e], 0, panels
@@ -77,7 +85,8 @@ def point_weights(
                 high = middle
             else:
                 low = middle
-        flat(entries)[3 * e] = low
+        entry = advance(flat(entries), 3 * e)
+        entry[0], entry[1], entry[2] = low, flat(functions)[e], e
         half, row = 0.5 * edge[high] - 0.5 * edge[low], advance(flat(weights), e * n)
         t = (point - edge[low]) / half - 1.0 if point < edge[high] else 1.0
         t = max(t, -1.0)
@@ -95,9 +104,16 @@ def point_weights(
 
 
 @kernel
-def read(coef: Array, entries: Array, weights: Array, out: Array) -> None:
-    """Add to `out` the value of each functional, and to its second row the size of the terms."""
+def read(
+    coef: Array, parameters: Array, entries: Array, weights: Array, values: Array, sizes: Array
+) -> None:
+    """Set the `values` of the functionals and then the parameters, and their terms' `sizes`."""
+    short_loops()
     _, d, n = coef.shape
+    count = values.size - parameters.size
+    for k in range(values.size):
+        flat(values)[k] = flat(parameters)[k - count] if k >= count else 0.0
+        flat(sizes)[k] = magnitude(flat(values)[k])
     for e in range(entries.shape[0]):
         entry, row = advance(flat(entries), 3 * e), advance(flat(weights), e * n)
         c = advance(flat(coef), (entry[0] * d + entry[1]) * n)
@@ -105,13 +121,14 @@ def read(coef: Array, entries: Array, weights: Array, out: Array) -> None:
         for j in range(n - 1, -1, -1):
             total += row[j] * c[j]
             size += magnitude(row[j] * c[j])
-        flat(out)[entry[2]] += total
-        flat(out)[out.shape[1] + entry[2]] += size
+        flat(values)[entry[2]] += total
+        flat(sizes)[entry[2]] += size
 
 
 @kernel
 def from_derivatives(values: Array, half: Array, orders: Array, to_coef: Array, out: Array) -> None:
     """Set `out` to coefficients, from the arguments at each panel's left end and its p nodes."""
+    short_loops()
     panels, d, n = out.shape
     points, local = values.shape[1], to_coef.shape[2]
     p = points // panels - 1

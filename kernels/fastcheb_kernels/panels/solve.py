@@ -8,8 +8,8 @@ joints    (N + 1, M + P, LANES) the states at each joint; after the last, the pa
 """
 
 from ..compile import Array, helper, kernel
-from ..simd import LANES, advance, axpy, flat, load, store, times, zeros
-from .elimination import backward, dot, forward
+from ..simd import LANES, advance, axpy, flat, load, on_stack, short_loops, store, times, zeros
+from .elimination import backward, dot, dots, forward, row_group
 
 
 @helper
@@ -36,6 +36,7 @@ def solve_joints(
     joints: Array,
 ) -> None:
     """Fill `joints`, and leave in `rhs` what `solve_panels` needs. `work` holds a row of a link."""
+    short_loops()
     panels, block_rows, block_pitch = blocks.shape
     _, conditions, states = spread.shape
     _, rows, pitch = links.shape
@@ -89,8 +90,9 @@ def solve_panels(
 ) -> None:
     """Find each panel's own unknowns, and set `out`, of shape (LANES, N, d, n), to coefficients.
 
-    `work` holds a row of a block, and then a row of `to_coef` and one more entry.
+    `work` holds a row of a block, and then a row of `to_coef`.
     """
+    short_loops()
     panels, rows, pitch = blocks.shape
     _, n, local = to_coef.shape
     d, ahead, x, y, target = orders.size, joints.shape[1], flat(work), flat(joints), flat(out)
@@ -99,7 +101,7 @@ def solve_panels(
         states += flat(orders)[f]
     own, lane = rows - states, panels * d * n
     p, unknowns = own // d, advance(x, pitch * LANES)
-    result = advance(unknowns, local * LANES)
+    result = on_stack(x)
     _copy(advance(y, panels * ahead * LANES), ahead, advance(x, own * LANES))  # the parameters
     for i in range(panels):
         _copy(advance(flat(rhs), i * rows * LANES), own, x)
@@ -114,9 +116,11 @@ def solve_panels(
                 store(unknowns, (p + k) * LANES, times(unit, load(x, (state + k) * LANES)))
                 unit *= flat(shrink)[2 * i]
             state += m
-            for j in range(n):
-                store(
-                    result, 0, dot(advance(flat(to_coef), (m * n + j) * local), 0, p + m, unknowns)
-                )
+            basis = advance(flat(to_coef), m * n * local)
+            for j in range(0, n, LANES):
+                sums = dots(row_group(basis, j, n, local), 0, p + m, unknowns)
                 for k in range(LANES):
-                    target[k * lane + (i * d + f) * n + j] = result[k]
+                    store(result, k * LANES, sums[k])
+                for term in range(min(LANES, n - j)):
+                    for k in range(LANES):
+                        target[k * lane + (i * d + f) * n + j + term] = result[term * LANES + k]

@@ -10,28 +10,38 @@ from typing import Any
 import numpy as np
 
 from ..compile import EPS, Array, helper, kernel
-from ..simd import LANES, advance, flat, magnitude
+from ..simd import LANES, advance, flat, magnitude, short_loops
 
 STEP, RANDOM, SYSTEMATIC, PROBE = range(LANES)
 
 # The columns of `measure`: the largest values of the new iterate, the step, the two perturbations
-# and the probe; then the mean size of the step, and of its deviation from an expected one.
-SIZE, CHANGE, NOISE, GAIN, NORM, DEVIATION = range(6)
-MEASURES = 6
+# and the probe.
+SIZE, CHANGE, NOISE, GAIN = range(4)
+MEASURES = 4
+#: A change under so many times the effect of the perturbations is taken for rounding.
+NOISE_MARGIN = 4.0
 
 _TAIL = 2  # coefficients that make the tail: one of each parity
 _LOOK_BACK, _SLOW_DECAY = 4, 0.05  # a tail over this share of that so many terms before is slow
-_NOISE_MARGIN = 8.0  # a tail under so many times that of the random perturbation is rounding
+_TAIL_MARGIN = 8.0  # a tail under so many times that of the random perturbation is rounding
 _DERIVATIVE_MARGIN = 30.0  # lower derivatives may be so much less accurate than their function
+
+
+def _generic_numbers() -> Array:
+    """Return numbers of size 0.5 to 1.5 and of either sign, by a hash of their places."""
+    bits = np.arange(1, _PERIOD + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+    uniform = (bits >> np.uint64(32)).astype(np.int32) * 2.0**-31
+    return uniform + np.copysign(0.5, uniform)
+
+
+_PERIOD = 4096
+_GENERIC = _generic_numbers()
 
 
 @helper
 def _generic(index: int) -> float:
-    """Return a number of size 0.5 to 1.5 and of either sign, by a hash of `index`."""
-    bits = np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
-    uniform = np.int32(bits >> np.uint64(32)) * 2.0**-31
-    return uniform + (0.5 if uniform >= 0 else -0.5)
+    return flat(_GENERIC)[index & (_PERIOD - 1)]
 
 
 @kernel
@@ -53,6 +63,7 @@ def fill_panels(
 
     `errors`, of shape (d, K + P + 1, N), holds the errors of the slopes, and last that of the rest.
     """
+    short_loops()
     d, inputs, points = slopes.shape
     panels, arguments = peaks.shape
     p, rows, node, states = points // panels, rhs.shape[1], flat(x), jumps.shape[1]
@@ -103,6 +114,7 @@ def fill_conditions(
 
     `errors` holds those of `gradient`, and in its last column that of the rest.
     """
+    short_loops()
     conditions, inputs = gradient.shape
     for c in range(conditions):
         error, target = advance(flat(errors), c * (inputs + 1)), advance(flat(out), c * LANES)
@@ -118,51 +130,52 @@ def fill_conditions(
 
 @kernel
 def measure(
-    coef: Array,
-    parameters: Array,
-    steps: Array,
-    joints: Array,
-    expected: Array,
-    expected_joints: Array,
-    share: float,
-    weights: Array,
-    growth: Array,
-    out: Array,
-) -> None:
-    """Set `out`, of shape (d + P, MEASURES), for a step that was expected to be `share` of another.
+    coef: Array, parameters: Array, steps: Array, joints: Array, growth: Array, scales: Array,
+    new_coef: Array, new_parameters: Array, out: Array,
+) -> tuple[float, float]:  # fmt: skip
+    """Take a step, and set `out`, of shape (d + P, MEASURES), to its sizes.
 
-    Sizes are sums of coefficients, over `growth` (N, d). Means take the `weights` of the panels.
+    Sizes are sums of coefficients, over any `growth` (N, d). Return the largest change, beyond
+    rounding, relative to its unknown, or NaN if anything is not finite; and the largest size of the
+    probe, relative to `scales`.
     """
+    short_loops()
     panels, d, n = coef.shape
-    lane, step, result = coef.size, flat(steps), flat(out)
+    lane, step, result, total = coef.size, flat(steps), flat(out), 0.0
     for k in range(out.size):
         result[k] = 0.0
     for i in range(panels):
         for f in range(d):
-            size = change = random = systematic = probe = deviation = 0.0
+            size = change = random = systematic = probe = 0.0
             for j in range((i * d + f) * n, (i * d + f + 1) * n):
-                size += magnitude(flat(coef)[j] + step[j])
+                flat(new_coef)[j] = term = flat(coef)[j] + step[j]
+                size += magnitude(term)
                 change += magnitude(step[j])
                 random += magnitude(step[RANDOM * lane + j])
                 systematic += magnitude(step[SYSTEMATIC * lane + j])
                 probe += magnitude(step[PROBE * lane + j])
-                deviation += magnitude(step[j] - share * flat(expected)[j])
-            row, unit = advance(result, f * MEASURES), 1.0 / flat(growth)[i * d + f]
+            row = advance(result, f * MEASURES)
+            unit = 1.0 / flat(growth)[i * d + f] if growth.size else 1.0
             row[SIZE], row[CHANGE] = max(row[SIZE], unit * size), max(row[CHANGE], unit * change)
             row[NOISE] = max(row[NOISE], unit * max(random, systematic))
             row[GAIN] = max(row[GAIN], unit * probe)
-            # A NaN in any lane reaches the norm, though a maximum would pass it over.
-            row[NORM] += flat(weights)[i] * unit * change + 0.0 * (random + probe)
-            row[DEVIATION] += flat(weights)[i] * unit * deviation
+            total += change + random + probe  # a maximum would pass over a NaN
     for k in range(parameters.size):
         row = advance(result, (d + k) * MEASURES)
-        at = joints.size - (parameters.size - k) * LANES
-        lanes = advance(flat(joints), at)
-        row[SIZE] = magnitude(flat(parameters)[k] + lanes[STEP])
-        row[CHANGE] = row[NORM] = magnitude(lanes[STEP])
+        lanes = advance(flat(joints), joints.size - (parameters.size - k) * LANES)
+        flat(new_parameters)[k] = value = flat(parameters)[k] + lanes[STEP]
+        row[SIZE], row[CHANGE] = magnitude(value), magnitude(lanes[STEP])
         row[NOISE] = max(magnitude(lanes[RANDOM]), magnitude(lanes[SYSTEMATIC]))
         row[GAIN] = magnitude(lanes[PROBE])
-        row[DEVIATION] = magnitude(lanes[STEP] - share * flat(expected_joints)[at])
+        total += row[CHANGE]
+    relative = gain = 0.0
+    for k in range(0, out.size, MEASURES):
+        beyond = result[k + CHANGE] - NOISE_MARGIN * result[k + NOISE]
+        if beyond > relative * result[k + SIZE]:
+            relative = beyond / max(result[k + SIZE], EPS * beyond)
+        gain = max(gain, result[k + GAIN] / flat(scales)[k // MEASURES])
+        total += result[k + NOISE]
+    return relative + 0.0 * total, gain
 
 
 @kernel
@@ -178,13 +191,14 @@ def excess(
     criteria: Any,
     out: Array,
 ) -> tuple[float, float]:
-    """Find by what factor the tails on each panel are too large, once the step is taken.
+    """Find by what factor the tails of `coef`, which `steps` led to, are too large on each panel.
 
     The rows of `out` get that factor for the solution, the function that sets it, and the factor
     for the probe; behind them it has room for each order. Return the largest of each. The
     `criteria` are explained in `_panels/refinement.py`.
     """
-    tol, slack, probe_tol, least_share, span, least_half = criteria
+    short_loops()
+    tol, allowance, slack, probe_tol, least_share, span, least_half = criteria
     panels, d, n = coef.shape
     arguments, lane, result = peaks.shape[1], coef.size, flat(out)
     top = argument = 0
@@ -204,27 +218,29 @@ def excess(
             c, step = advance(flat(coef), (i * d + f) * n), advance(flat(steps), (i * d + f) * n)
             tail = earlier = noise = probe_tail = size = probe = 0.0
             for j in range(length):
-                size += magnitude(c[j] + step[j])
+                size += magnitude(c[j])
                 probe += magnitude(step[PROBE * lane + j])
             for j in range(length - _TAIL, length):
-                tail += magnitude(c[j] + step[j])
+                tail += magnitude(c[j])
                 probe_tail += magnitude(step[PROBE * lane + j])
-                earlier += magnitude(c[j - _LOOK_BACK] + step[j - _LOOK_BACK])
+                earlier += magnitude(c[j - _LOOK_BACK])
             for j in range(length - 2 * _TAIL, length):  # more, since each may be small by luck
                 noise = max(noise, magnitude(step[RANDOM * lane + j]))
-            stretch, unit = flat(growth)[i * d + f], _DERIVATIVE_MARGIN
+            stretch, unit = flat(growth)[i * d + f] if growth.size else 1.0, _DERIVATIVE_MARGIN
             scale = min(stretch * row[SIZE], max(size, least_share * row[SIZE]))
             for k in range(1, m if flat(half)[i] > least_half else 0):
                 unit *= flat(half)[i] / (2 * length)  # what a derivative does to the last terms
                 scale = min(scale, unit * largest[k])
             if tail > _SLOW_DECAY * earlier:  # then the terms that are left out add up to more
                 scale /= _DERIVATIVE_MARGIN
-            allowed = tol * scale + slack * stretch * row[CHANGE] + _NOISE_MARGIN * noise + 1e-300
+            else:
+                scale *= allowance
+            allowed = tol * scale + slack * stretch * row[CHANGE] + _TAIL_MARGIN * noise + 1e-300
             if tail > allowed * result[i]:
                 result[i], result[panels + i] = tail / allowed, f
             allowed = probe_tol * max(probe, stretch * min(row[GAIN], flat(scales)[f])) + 1e-300
             # In a function that the conditions do not reach, the probe is only rounding.
-            allowed += _NOISE_MARGIN * (noise + EPS * flat(scales)[f])
+            allowed += _TAIL_MARGIN * (noise + EPS * flat(scales)[f])
             result[2 * panels + i] = max(result[2 * panels + i], probe_tail / allowed)
             worst, worst_probe = max(worst, result[i]), max(worst_probe, result[2 * panels + i])
         argument += m + 1

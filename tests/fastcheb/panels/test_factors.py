@@ -53,9 +53,8 @@ def dense_solution(mesh, readings, slopes, gradient, sources, targets):
 
 def error_of_the_factors(mesh, readings, slopes, gradient, rng):
     unknowns, p = mesh.unknowns, mesh.rule.p
-    factors = Factors(
-        readings.on(mesh), slopes, gradient, np.ones(unknowns.count + len(unknowns.parameters))
-    )
+    scales = np.ones(unknowns.count + len(unknowns.parameters))
+    factors = Factors(readings.on(mesh), slopes, gradient, scales, mesh.edges[-1])
     assert factors.regular
     sources, values = rng.normal(size=(unknowns.count, len(mesh.x))), rng.normal(size=len(gradient))
     rhs, targets = factors.right_hand_sides()
