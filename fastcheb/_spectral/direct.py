@@ -10,6 +10,8 @@ from .._problem.options import Options
 from .._problem.pieces import Equation, equations
 from .._problem.results import FULL_ACCURACY, meets, to_solution
 from .._problem.solution import Solution
+from .._series.evaluation import sup_norm
+from .._series.operators import add
 from . import costs, splitting
 from .estimate import GROWING_GAIN, Outcome
 from .forecast import no_smooth_solution
@@ -24,6 +26,8 @@ _SMOOTH_ACCURACY = 1e-6
 # Above this sensitivity CS may only have lost its digits, so US must tell if the problem is
 # singular.
 _CS_SENSITIVITY = 1e-6
+# Above this one, the estimate of a solution in pieces may miss a mode.
+_JOINT_SENSITIVITY = 1e-10
 # Estimates scatter, so a mesh against growth is kept only if it gains this factor.
 _CLEAR_GAIN = 30
 # From this gain on the pieces are not joined: one series would lose half the digits of the small
@@ -71,12 +75,13 @@ class Direct:
         return not outcome.singular and meets(self._wrap(outcome), tol)
 
     def _growth_may_be_to_blame(self, outcome: Outcome) -> bool:
-        """Tell whether an outcome is poor, and solutions grow enough to explain that."""
-        if outcome.gain <= GROWING_GAIN or outcome.failure:
+        """Tell whether an outcome is poor, and solutions may grow enough to explain that."""
+        if outcome.failure or not (outcome.singular or outcome.gain > GROWING_GAIN):
             return False
-        pieces = self._mesh.equations
-        # A stiff problem has a gain of the order of its stiffness without any growth.
-        grows = outcome.gain > GROWING_GAIN * sum(piece.stiffness for piece in pieces) / 4
+        # A stiff problem has a gain of the order of its stiffness without any growth. The gain of
+        # a singular outcome is only rounding.
+        stiffness = sum(piece.stiffness for piece in self._mesh.equations)
+        grows = outcome.singular or outcome.gain > GROWING_GAIN * stiffness / 4
         return grows and self._is_regular() and not self._is_good(outcome)
 
     def _split_for_growth(self, outcome: Outcome, rhs: Datum, values: Sequence[complex]) -> Outcome:
@@ -116,6 +121,21 @@ class Direct:
         if outcome.singular:
             raise SingularProblemError(_SINGULAR)
 
+    def _checked_by_more_terms(
+        self, outcome: Outcome, rhs: Datum, values: Sequence[complex]
+    ) -> Outcome:
+        """Widen an estimate to the distance from a solution with half as many terms again.
+
+        The joints read high derivatives, which magnify what a piece leaves out. In a sensitive
+        problem that can excite a mode which no residual shows.
+        """
+        mesh = self._mesh
+        sizes = [n + n // 2 for n in mesh.factors().sizes]
+        longer = Mesh(mesh.equations, self._problem.forms, mesh.method, sizes)
+        pairs = zip(outcome.coefs, longer.solve(rhs, values, self._options).coefs, strict=False)
+        gap = max([sup_norm(add(one, -two)) for one, two in pairs], default=math.inf)
+        return outcome._replace(error=max(outcome.error, gap))
+
     def _solve_by_reuse(self, rhs: Datum, values: Sequence[complex]) -> Solution | None:
         """Take the short cut that an earlier solve allows, if its result is good enough."""
         if self._previous is not None:
@@ -154,5 +174,7 @@ class Direct:
             outcome = self._split_for_growth(outcome, rhs, values)
         self._require_resolved(outcome)
         self._require_nonsingular(outcome, rhs, values)
+        if len(self._mesh.equations) > 1 and outcome.rounding_sensitivity > _JOINT_SENSITIVITY:
+            outcome = self._checked_by_more_terms(outcome, rhs, values)
         self._previous = outcome._replace(coefs=[])
         return self._finished(outcome)

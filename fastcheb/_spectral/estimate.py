@@ -42,11 +42,17 @@ class Outcome(NamedTuple):
     rounding_sensitivity: float = 0.0  # the relative change that rounding causes in a solution
     gain: float = 1.0  # the size of a solution for generic data of size 1
     failure: str | None = None  # why the number of terms fell short, if it did
+    singular: bool = False  # whether rounding decides the answer
 
-    @property
-    def singular(self) -> bool:
-        """Whether rounding decides the answer."""
-        return self.rounding_sensitivity > SINGULAR_SENSITIVITY
+
+# The sensitivity is one random sample. While it is only doubtful, a solution with so small a
+# relative error outweighs it: in a singular problem, every sample of that error would be large.
+_DOUBTFUL_SENSITIVITY, _CLEARING_ERROR = 0.1, 1e-5
+
+
+def _is_singular(sensitivity: float, error: float, size: float) -> bool:
+    is_cleared = sensitivity < _DOUBTFUL_SENSITIVITY and error < _CLEARING_ERROR * size
+    return sensitivity > SINGULAR_SENSITIVITY and not is_cleared
 
 
 _NEGLIGIBLE_SHARE = 1 / 10  # of the other errors: a rough bound will do for a part this small
@@ -206,7 +212,7 @@ def solve_and_estimate(
     errors = DataErrors(sources, _constraint_errors(factors, z, form_errors, value_errors, b.unit))
     refined = refine(factors, b, z, errors)
     if refined is None:
-        return Outcome([], math.inf, math.inf, math.inf, failure)
+        return Outcome([], math.inf, math.inf, math.inf, failure, singular=True)
     gain, sensitivity = _gain(factors, z, refined), refined.rounding_sensitivity
     coefs = [m.coefficients(u) for m, u in zip(factors.methods, refined.unknowns, strict=True)]
 
@@ -218,5 +224,6 @@ def solve_and_estimate(
 
     if not factors.fixed:
         coefs = [trimmed(coef, 0 if options.tol else factors.order) for coef in coefs]
-    coefs = _in_user_units(coefs, b.unit, sensitivity > SINGULAR_SENSITIVITY)
-    return Outcome(coefs, error * b.unit, sensitivity, gain, failure)
+    singular = _is_singular(sensitivity, error, size)
+    coefs = _in_user_units(coefs, b.unit, singular)
+    return Outcome(coefs, error * b.unit, sensitivity, gain, failure, singular)

@@ -9,10 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fastcheb_kernels.banded.lanes import PROBE
 from fastcheb_kernels.simd import LANES
 
-from .._checks import EPS, Array
+from .._checks import Array
 from .._linalg.almost_banded import AlmostBandedQR
 from .._linalg.chain import ChainLU
 from .._problem.options import Options
@@ -21,7 +20,6 @@ from . import adaptive
 from .factors import PROBE_VALUES, Data, Factors, Vector, generic
 from .methods.banded import Banded
 
-_LAST_TERMS = 2  # one of each parity; they stand for the terms that a piece leaves out
 _SINGULAR_PIECE_MARGIN = 64  # terms that resolve a smooth solution even if all the data are short
 
 
@@ -170,11 +168,6 @@ class Glued(Factors):
 
     def subtract_constraints(self, z: Vector, rounding: Array, y: Vector) -> None:
         magnitudes = [np.abs(part) for part in z]
-        if not self.fixed:
-            # The joints read high derivatives, which magnify what a piece leaves out. So its last
-            # terms count as wholly uncertain, and not only as rounded.
-            for part in magnitudes:
-                part[-_LAST_TERMS:, :PROBE] /= EPS / 2
         sizes = self._gather([np.abs(trace) for trace in self._traces], magnitudes)
         errors = np.resize(rounding, sizes.shape) * sizes
         for part, row, error in zip(y, self._gather(self._traces, z), errors, strict=True):

@@ -81,7 +81,7 @@ class Mesh:
                 value_errors=value_errors,
             )
         except SingularMatrixError:
-            return Outcome([], math.inf, rounding_sensitivity=math.inf)
+            return Outcome([], math.inf, rounding_sensitivity=math.inf, singular=True)
         except MemoryError:
             self._factors = None
         raise ConvergenceError("the solve ran out of memory; lower n or max_n, or raise tol")

@@ -29,7 +29,7 @@ _DERIVATIVE_MARGIN = 30.0  # lower derivatives may be so much less accurate than
 
 def _generic_numbers() -> Array:
     """Return numbers of size 0.5 to 1.5 and of either sign, by a hash of their places."""
-    bits = np.arange(1, _PERIOD + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = np.arange(_PERIOD, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
     uniform = (bits >> np.uint64(32)).astype(np.int32) * 2.0**-31
     return uniform + np.copysign(0.5, uniform)
@@ -41,7 +41,7 @@ _GENERIC = _generic_numbers()
 
 @helper
 def _generic(index: int) -> float:
-    return flat(_GENERIC)[index & (_PERIOD - 1)]
+    return flat(_GENERIC)[(index + 1) & (_PERIOD - 1)]
 
 
 @kernel
