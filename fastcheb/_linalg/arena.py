@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from fastcheb_kernels.simd import address
+
 from .._checks import Array
 
 # All in bytes.
 _MMAP_THRESHOLD = 2**17  # by default glibc maps a larger block afresh, and unmaps it when freed
 _RAISED_THRESHOLD = 30 * 2**20  # just under the 32 MiB to which glibc will raise that threshold
 _CACHE_LINE, _HUGE_PAGE = 64, 2**21
-_LINES_FROM = 2**18  # a smaller array gains less from its alignment than that costs
+_LINES_FROM = 2**15  # a smaller array gains less from its alignment than that costs
 _ALIGN_FROM = 4 * _HUGE_PAGE  # a smaller array would waste too much on padding
 _SLABS_FROM = 6 * 2**20  # NumPy asks for huge pages only for arrays of 4 MiB or more
 _MOST_SPARE = 2**27  # that a slab may hold in reserve
@@ -33,8 +35,8 @@ def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
         return np.empty(shape, dtype)
     boundary = _CACHE_LINE if size < _ALIGN_FROM else _HUGE_PAGE
     memory = np.empty((size // boundary + 2) * boundary, np.uint8)
-    start = -memory.ctypes.data % boundary
-    return memory[start : start + size].view(dtype).reshape(shape)
+    start = -address(memory) % boundary
+    return np.ndarray(shape, dtype, memory, start)
 
 
 class Arena:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,6 +37,9 @@ class PointwiseEquations:
     uncertain : list of (int, float)
         Arguments whose sign is not known under some size. Where a negative one gives NaN, as in
         the decayed tail of u**1.5, its absolute value is taken.
+    rough_p : int
+        On panels with so many nodes, the slopes of curved equations take one step for each
+        argument, and so have only half their digits.
     """
 
     may_hide_features = True
@@ -44,7 +48,11 @@ class PointwiseEquations:
         self._residual, self._highest = residual, highest
         self._factors = BOTH_STEPS
         self._is_first, self._is_curved = True, False
+        # The highest derivatives that have so far entered linearly, perhaps with a tiny factor.
         self._none, self._linear_highest = np.zeros((2, highest[-1] + 1), bool)
+        for before, place in pairwise([-1, *highest]):
+            self._linear_highest[place] = place > before + 1
+        self.rough_p = 0
         self.weight = 1.0
         self.uncertain: list[tuple[int, float]] = []
 
@@ -123,7 +131,7 @@ class PointwiseEquations:
         """Return the residuals at the nodes, with their slopes."""
         mesh, scales, (values, peaks, _) = u.mesh, system.scales, samples
         factors, only_long = self._factors, self._none
-        if self._is_curved and not system.sharp:  # then half the digits of the slopes will do
+        if self._is_curved and mesh.rule.p == self.rough_p and not system.sharp:
             factors, only_long = SHORT_STEPS, self._linear_highest
         steps = np.empty((2, mesh.count, len(values)))
         differences.choose_steps(
@@ -141,9 +149,10 @@ class PointwiseEquations:
             if self._is_first:
                 self._is_first = False
                 require_index_one(system, u, found.slopes)
+            if only_long is self._none:
                 self._is_curved = any(curved)
-                for place in self._highest:
-                    self._linear_highest[place] = not curved[place]
+                for place in filter(curved.__getitem__, self._highest):
+                    self._linear_highest[place] = False
             if system.sharp and not found.is_linear:
                 self._sharpen(u, samples, steps, found, scales)
             return found

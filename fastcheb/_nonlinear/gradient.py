@@ -108,10 +108,15 @@ class Differenced:
         else:
             units = self.readings.units(mesh, system.scales, system.span) + 1e-300
             gradient, errors = self._differentiate(inputs, base, units, system.sharp)
-        exact = np.zeros((len(base), len(inputs) + 1))
+        exact = _no_errors(len(base), len(inputs))
         return Gradient(
             residuals, self.readings, gradient, exact if errors is None else errors, exact
         )
+
+
+@lru_cache(8)
+def _no_errors(conditions: int, inputs: int) -> Array:
+    return np.zeros((conditions, inputs + 1))
 
 
 @lru_cache(8)

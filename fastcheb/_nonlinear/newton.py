@@ -62,6 +62,7 @@ class Effort(NamedTuple):
     resolves: bool = True  # whether the mesh must resolve the solution fully
     slack: float = 1e-2  # the share of a step that the mesh may fail to resolve
     rounds: float = math.inf  # of refinement for one large step, which is then taken as it is
+    work: float = 1.0  # the share of a search's cost that it may take
     trusted_ratio: float = 0.4  # a step that has shrunk to this is taken without a test
 
 
@@ -71,6 +72,7 @@ class _State:
 
     u: Iterate
     largest: list[float]  # the size that each function has had
+    most_work: float
     linearization: Linearization | None = None
     tested: Iterate | None = None  # where to go back to, if `u` has not been evaluated yet
     last: Damped | None = None  # the latest step by this linearisation
@@ -107,11 +109,12 @@ class Newton:
         """Merge no panels from here on, and allow for new work."""
         self._merge_from, self._work = math.inf, 0
 
+    def _most_work(self) -> float:
+        return max(_MOST_WORK / self.system.unknowns.count, _MOST_MESHES * self._first_panels)
+
     def is_exhausted(self) -> bool:
         """Tell whether the large steps have cost all that a search may."""
-        return self._work > max(
-            _MOST_WORK / self.system.unknowns.count, _MOST_MESHES * self._first_panels
-        )
+        return self._work > self._most_work()
 
     def _set_uncertain(self, step: Step) -> None:
         least, most = _UNCERTAIN
@@ -145,7 +148,7 @@ class Newton:
         step, state.tested = state.linearization.first, None
         if step.relative > SMALL_STEP:
             self._work += state.u.mesh.count
-            if self.is_exhausted():
+            if self._work > state.most_work:
                 raise Stalled("did not settle", state.u)
         return step
 
@@ -234,8 +237,11 @@ class Newton:
     def converge(self, u: Iterate, effort: Effort | None = None) -> Step:
         """Iterate from `u`, and return the last step. A `Breakdown` is a fault of `u` itself."""
         effort = effort or self.full
-        state = _State(u, [0.0] * self.system.unknowns.count)
         self.refiner.rounds, self._first_panels = 0, self._first_panels or u.mesh.count
+        most = self._most_work()
+        state = _State(
+            u, [0.0] * self.system.unknowns.count, min(self._work + effort.work * most, most)
+        )
         for turn in range((effort.steps + 1) * MAX_ROUNDS):
             if state.linearization and state.last:
                 step = state.last.following

@@ -34,7 +34,7 @@ class BadStart(Failure):
 
 def _quickly(newton: Newton, u: Iterate) -> Step:
     """Run Newton's method while it makes progress, on as coarse a mesh as may do."""
-    return newton.converge(u, newton.full._replace(crawls=2, slack=0.1, rounds=2))
+    return newton.converge(u, newton.full._replace(crawls=2, slack=0.1, rounds=2, work=0.2))
 
 
 def _close(effort: Effort) -> Effort:
@@ -108,7 +108,9 @@ def _plan(
     """
     system, has_guess = newton.system, len(free) < newton.system.unknowns.count
     first, second = (_closely, _quickly) if is_careful else (_quickly, _closely)
+    newton.equations.rough_p = 0 if is_careful else u.mesh.rule.p
     yield first, u
+    newton.equations.rough_p = 0
     if (scales := sensed_scales(system, u)) is not None:
         system.scales = scales
         yield first, u

@@ -14,7 +14,7 @@ from .factors import Factors, Lanes
 from .mesh import Iterate, Samples
 from .system import Breakdown, NotFinite, Residuals, System
 
-_NO_GROWTH = np.empty((0, 0))
+_NO_GROWTH, _NO_ERRORS = np.empty((0, 0)), np.empty((0, 0, 0))
 
 
 class Step(NamedTuple):
@@ -65,7 +65,8 @@ class Linearization:
         )
         self._right_hand_sides = self.factors.right_hand_sides()
         self._units = conditions.readings.units(mesh, scales, system.span)
-        self._errors = self._with_noise(equations.data_errors), conditions.data_errors
+        errors = _NO_ERRORS if equations.data_errors is None else equations.data_errors
+        self._errors = self._with_noise(errors) if system.noise else errors, conditions.data_errors
         self.growth = self._growth(samples) if system.growing else _NO_GROWTH
         self.first = self.solve(
             u, samples, equations.residuals, conditions.residuals, *self._errors
@@ -73,9 +74,8 @@ class Linearization:
         if not (self.factors.regular and self.first.relative >= 0):
             raise self._breakdown(u)
 
-    def _with_noise(self, errors: Array | None) -> Array:
-        if errors is None:
-            errors = np.zeros(self.equations.slope_errors.shape)
+    def _with_noise(self, errors: Array) -> Array:
+        errors = errors if errors.size else np.zeros(self.equations.slope_errors.shape)
         for low, high, sizes in self.system.noise:
             first, last = self.mesh.edges.searchsorted([low, high])
             part = errors[:, -1, first:last]

@@ -5,19 +5,22 @@ The factors are Crout's: U has a unit diagonal, and its place holds the reciproc
 A right-hand side is a pointer to LANES numbers for each row.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..compile import helper, subroutine
 from ..simd import (
+    BLOCK,
     LANES,
     advance,
     axpy,
     flat,
     from_bits,
+    is_zero,
     load,
     magnitude,
+    on_stack,
     reciprocal,
     short_loops,
     store,
@@ -27,11 +30,13 @@ from ..simd import (
     zeros,
 )
 
+Rows: TypeAlias = tuple[Any, Any, Any, Any]
+
 _STAIRS = np.repeat([0.0, 1.0], LANES)  # LANES entries from LANES - 1 - c on select lanes past c
 
 
 @helper
-def row_group(a: Any, first: int, stop: int, pitch: int) -> tuple[Any, Any, Any, Any]:
+def row_group(a: Any, first: int, stop: int, pitch: int) -> Rows:
     """Point at LANES rows from `first` on. A short group repeats the row before `stop`."""
     return (
         advance(a, first * pitch),
@@ -74,63 +79,73 @@ def _factor_columns(a: Any, rows: int, pitch: int, first: int, last: int, pivots
     return regular
 
 
+@helper
+def _finish_rows(group: Rows, first: int, start: int, stop: int, live: Any) -> int:
+    """Turn the pivot rows into rows of U, from the column `start` to `stop`.
+
+    Put into `live` where they have vectors that are not zero, and return how many those are.
+    """
+    u0, u1, u2, u3 = group
+    d0, d1, d2, d3 = u0[first], u1[first + 1], u2[first + 2], u3[first + 3]
+    l10, l20, l21 = -u1[first], -u2[first], -u2[first + 1]
+    l30, l31, l32 = -u3[first], -u3[first + 1], -u3[first + 2]
+    count = 0
+    for k in range(start, stop, LANES):
+        v0, v1, v2, v3 = load(u0, k), load(u1, k), load(u2, k), load(u3, k)
+        if is_zero(v0) and is_zero(v1) and is_zero(v2) and is_zero(v3):
+            continue
+        v0 = times(d0, v0)
+        v1 = times(d1, axpy(l10, v0, v1))
+        v2 = times(d2, axpy(l21, v1, axpy(l20, v0, v2)))
+        # Backwards, so that a repeated row is left with its own value.
+        store(u3, k, times(d3, axpy(l32, v2, axpy(l31, v1, axpy(l30, v0, v3)))))
+        store(u2, k, v2)
+        store(u1, k, v1)
+        store(u0, k, v0)
+        live[count] = k
+        count += 1
+    return count
+
+
+@helper
+def _multipliers(row: Any, first: int, last: int) -> tuple[Any, Any, Any, Any]:
+    """Return what a row takes of each pivot row. It takes nothing of a repeated one."""
+    zero = 0.0 * row[first]
+    return (
+        -row[first],
+        -row[first + 1] if first + 1 < last else zero,
+        -row[first + 2] if first + 2 < last else zero,
+        -row[first + 3] if first + 3 < last else zero,
+    )
+
+
 @subroutine
 def eliminate(a: Any, rows: int, pitch: int, count: int, pivots: Any) -> bool:
-    """Eliminate `count` columns, LANES at a time. Tell whether no pivot was zero."""
+    """Eliminate `count` columns, LANES at a time. Tell whether no pivot was zero.
+
+    It skips the zeros that come from equations which hold few of the functions.
+    """
     short_loops()
-    regular = True
+    regular, live = True, on_stack(pivots)
     for first in range(0, count, LANES):
-        last, rest = min(first + LANES, count), first + LANES
+        last = min(first + LANES, count)
         regular &= _factor_columns(a, rows, pitch, first, last, pivots)
-        u0, u1, u2, u3 = row_group(a, first, last, pitch)
-        d0, d1, d2, d3 = u0[first], u1[first + 1], u2[first + 2], u3[first + 3]
-        l10, l20, l21 = -u1[first], -u2[first], -u2[first + 1]
-        l30, l31, l32 = -u3[first], -u3[first + 1], -u3[first + 2]
-        for k in range(rest, pitch, LANES):
-            v0 = times(d0, load(u0, k))
-            v1 = times(d1, axpy(l10, v0, load(u1, k)))
-            v2 = times(d2, axpy(l21, v1, axpy(l20, v0, load(u2, k))))
-            v3 = times(d3, axpy(l32, v2, axpy(l31, v1, axpy(l30, v0, load(u3, k)))))
-            store(u3, k, v3)  # backwards, so that a repeated row is left with its own value
-            store(u2, k, v2)
-            store(u1, k, v1)
-            store(u0, k, v0)
-        has1, has2, has3 = (
-            -1.0 * (first + 1 < last),
-            -1.0 * (first + 2 < last),
-            -1.0 * (rest <= last),
-        )
-        for i in range(last, rows, 2):  # in pairs, which halves the loads
-            one, two = advance(a, i * pitch), advance(a, min(i + 1, rows - 1) * pitch)
-            m0, m1, m2, m3 = (
-                -one[first],
-                has1 * one[first + 1],
-                has2 * one[first + 2],
-                has3 * one[first + 3],
-            )
-            n0, n1, n2, n3 = (
-                -two[first],
-                has1 * two[first + 1],
-                has2 * two[first + 2],
-                has3 * two[first + 3],
-            )
-            if (
-                m0 == 0
-                and n3 == 0
-                and m1 == 0
-                and m2 == 0
-                and m3 == 0
-                and n0 == 0
-                and n1 == 0
-                and n2 == 0
-            ):
-                continue  # equations are mostly sparse
-            for k in range(rest, pitch, LANES):
-                v0, v1, v2, v3 = load(u0, k), load(u1, k), load(u2, k), load(u3, k)
-                upper = axpy(m3, v3, axpy(m2, v2, axpy(m1, v1, axpy(m0, v0, load(one, k)))))
-                lower = axpy(n3, v3, axpy(n2, v2, axpy(n1, v1, axpy(n0, v0, load(two, k)))))
-                store(one, k, upper)
-                store(two, k, lower)
+        u0, u1, u2, u3 = group = row_group(a, first, last, pitch)
+        for start in range(first + LANES, pitch, BLOCK * LANES):
+            vectors = _finish_rows(group, first, start, min(start + BLOCK * LANES, pitch), live)
+            for i in range(last, rows, 2):  # in pairs, which halves the loads
+                one, two = advance(a, i * pitch), advance(a, min(i + 1, rows - 1) * pitch)
+                if is_zero(load(one, first)) and is_zero(load(two, first)):
+                    continue
+                m0, m1, m2, m3 = _multipliers(one, first, last)
+                n0, n1, n2, n3 = _multipliers(two, first, last)
+                for j in range(vectors):
+                    k = live[j]
+                    v0, v1, v2, v3 = load(u0, k), load(u1, k), load(u2, k), load(u3, k)
+                    upper = axpy(m3, v3, axpy(m2, v2, axpy(m1, v1, axpy(m0, v0, load(one, k)))))
+                    lower = axpy(n3, v3, axpy(n2, v2, axpy(n1, v1, axpy(n0, v0, load(two, k)))))
+                    store(one, k, upper)
+                    store(two, k, lower)
     return regular
 
 
@@ -154,9 +169,7 @@ def dot(row: Any, start: int, stop: int, x: Any) -> Any:
 
 
 @helper
-def dots(
-    rows: tuple[Any, Any, Any, Any], start: int, stop: int, x: Any
-) -> tuple[Any, Any, Any, Any]:
+def dots(rows: Rows, start: int, stop: int, x: Any) -> tuple[Any, Any, Any, Any]:
     """Return `dot` for four rows. Their sums do not wait for each other."""
     s0 = s1 = s2 = s3 = zeros(x)
     for j in range(start, stop):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..compile import EPS, Array, helper, kernel
-from ..simd import LANES, advance, flat, magnitude, short_loops
+from ..simd import LANES, advance, flat, magnitude, on_stack, short_loops
 
 STEP, RANDOM, SYSTEMATIC, PROBE = range(LANES)
 
@@ -44,6 +44,14 @@ def _generic(index: int) -> float:
     return flat(_GENERIC)[(index + 1) & (_PERIOD - 1)]
 
 
+@helper
+def _vanishes(numbers: Any, count: int) -> bool:
+    j = 0
+    while j < count and numbers[j] == 0:
+        j += 1
+    return j == count
+
+
 @kernel
 def fill_panels(
     residuals: Array,
@@ -62,37 +70,47 @@ def fill_panels(
     """Fill `rhs` of `solve`, and `noise` with the largest error of each equation on each panel.
 
     `errors`, of shape (d, K + P + 1, N), holds the errors of the slopes, and last that of the rest.
+    It is empty if there are none.
     """
     short_loops()
     d, inputs, points = slopes.shape
     panels, arguments = peaks.shape
-    p, rows, node, states = points // panels, rhs.shape[1], flat(x), jumps.shape[1]
+    p, rows, states = points // panels, rhs.shape[1], jumps.shape[1]
+    sizes, alike, drift = on_stack(flat(x)), on_stack(flat(rhs)), on_stack(flat(rhs))
     for i in range(panels):
         out, peak = advance(flat(rhs), i * rows * LANES), advance(flat(peaks), i * arguments)
         for e in range(d):
             error, largest = advance(flat(errors), e * (inputs + 1) * panels + i), 0.0
-            for j in range(i * p, (i + 1) * p):
-                residual, other = flat(residuals)[e * points + j], j + 1 if j == i * p else j - 1
-                size = error[inputs * panels] + EPS * magnitude(residual)
-                alike, drift = _generic(-1 - e) * size + 0.0 * residual, 0.0 * residual
-                for a in range(inputs):
-                    slope = flat(slopes)[(e * inputs + a) * points + j]
-                    if slope == 0 and error[a * panels] == 0:
-                        continue
-                    if a < arguments:
-                        value, bound = flat(values)[a * points + j], peak[a]
-                        drift += slope * (value - flat(values)[a * points + other])
-                    else:
-                        value = flat(parameters)[a - arguments]
-                        bound = magnitude(value)
-                    size += (EPS * magnitude(slope) + error[a * panels]) * bound
-                    alike += _generic(e * inputs + a) * (EPS * slope + error[a * panels]) * value
+            residual, common = advance(flat(residuals), e * points + i * p), 0.0
+            for j in range(p):
+                sizes[j] = EPS * magnitude(residual[j]) + (
+                    error[inputs * panels] if errors.size else 0
+                )
+                alike[j], drift[j] = _generic(-1 - e) * sizes[j], 0.0
+            for a in range(inputs):
+                slope = advance(flat(slopes), (e * inputs + a) * points + i * p)
+                own, sign = error[a * panels] if errors.size else 0.0, _generic(e * inputs + a)
+                if own == 0 and _vanishes(slope, p):  # most equations hold few of the arguments
+                    continue
+                if a < arguments:
+                    value, stride, bound = advance(flat(values), a * points + i * p), 1, peak[a]
+                else:
+                    value, stride = advance(flat(parameters), a - arguments), 0
+                    bound = magnitude(value[0])
+                common, other = common + own * bound, value[stride]
+                for j in range(p):
+                    here = value[j * stride]
+                    sizes[j] += EPS * bound * magnitude(slope[j])
+                    alike[j] += (sign * EPS * slope[j] + sign * own) * here
+                    drift[j], other = drift[j] + slope[j] * (here - other), here
+            node = advance(flat(x), i * p)
+            for j in range(p):
                 # The node is rounded too, and x moves the equation as much as the solution does.
-                gap = max(abs(node[j] - node[other]), EPS * abs(node[j]))
-                size += 0.25 * EPS * abs(node[j]) / gap * magnitude(drift)
+                gap = max(abs(node[j] - node[j - 1 if j else 1]), EPS * abs(node[j]))
+                size = sizes[j] + common + 0.25 * EPS * abs(node[j]) / gap * magnitude(drift[j])
                 largest = max(largest, size)
-                out[STEP], out[RANDOM] = -residual, _generic(e * points + j) * size
-                out[SYSTEMATIC], out[PROBE] = alike, 0.0
+                out[STEP], out[RANDOM] = -residual[j], _generic(e * points + i * p + j) * size
+                out[SYSTEMATIC], out[PROBE] = alike[j], 0.0
                 out = advance(out, LANES)
             flat(noise)[e * panels + i] = largest
         state = i * states
