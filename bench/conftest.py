@@ -80,7 +80,7 @@ def figure(request):
     """`figure(name, value, at_most=600)` reports a measurement that is not a ratio of times."""
 
     def report(name, value, *, at_most):
-        verdict = f"{value:.0f}", *_verdict(value, None, at_most)[1:]
+        verdict = f"{value:.3g}", *_verdict(value, None, at_most)[1:]
         request.config.stash[_ROWS].append((request.node.name, name, "", "", "", "", *verdict))
 
     return report

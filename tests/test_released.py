@@ -34,6 +34,19 @@ def test_released_code_prints_the_same(page, tmp_path):
     assert printed == promised
 
 
+@pytest.mark.parametrize(
+    ("eps", "ends", "released_slope"),
+    [
+        (0.0042, (-0.941, 0.996), 1.2495047286),
+        (0.01277, (0.22, -0.889), 5.9544819711),
+        (0.0583, (0.842, -0.474), -0.8411674672),
+    ],
+)
+def test_of_several_solutions_the_same_is_found(eps, ends, released_slope):
+    u = fc.solve_nonlinear(lambda x, u, du, d2u: eps * d2u + u - u**3, 2, fc.dirichlet(*ends))
+    assert u(-1, deriv=1) == pytest.approx(released_slope, abs=1e-9)
+
+
 def public_objects():
     """Return the exports, and an object of each kind that they return or raise."""
     objects = {f"fc.{name}": getattr(fc, name) for name in fc.__all__ if name != "collocation"}

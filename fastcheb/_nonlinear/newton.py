@@ -63,7 +63,7 @@ class Effort(NamedTuple):
     slack: float = 1e-2  # the share of a step that the mesh may fail to resolve
     rounds: float = math.inf  # of refinement for one large step, which is then taken as it is
     work: float = 1.0  # the share of a search's cost that it may take
-    trusted_ratio: float = 0.4  # a step that has shrunk to this is taken without a test
+    trusted_ratio: float = 0.4  # a step that has shrunk to this needs no new Jacobian or test
 
 
 @dataclass(slots=True)
@@ -186,11 +186,13 @@ class Newton:
 
     def _renew(self, state: _State, step: Step, effort: Effort) -> bool:
         """Drop a Jacobian that would converge slowly, after its last `step` if that is sound."""
-        last = state.last
-        if last is None or step.relative * (2 * last.ratio) ** _CHORD_STEPS <= effort.goal:
+        if (last := state.last) is None:
             return False
-        is_risky = self.avoids_poles or self.equations.uncertain
-        if last.ratio < effort.trusted_ratio and not is_risky:
+        is_trusted = last.ratio < effort.trusted_ratio
+        is_fast = step.relative * (2 * last.ratio) ** _CHORD_STEPS <= effort.goal
+        if is_fast and (is_trusted or step.relative <= _NEAR):
+            return False
+        if is_trusted and not (self.avoids_poles or self.equations.uncertain):
             state.u, state.tested = step.scaled(last.stretch), state.u
         self._drop_jacobian(state, step)
         return True

@@ -13,13 +13,13 @@ from .index import HigherIndex
 from .newton import Effort, Newton, OutOfSteps
 from .units import sensed_scales
 
+_CLOSE_SLACK = 1e-3
 _BOLD_DAMPING, _BOLD_STEPS = 1 / 16, 50
 _TILTS = (1.0, -1.0, 3.0, -3.0)  # of other starts, in units of the functions' sizes
 _LEAST_STEPS = 20  # with a lower `max_iterations`, running out of steps is the user's wish
 
 _STAGES = 60
 _FIRST_WEIGHT = 0.25
-_STAGE_GOAL = 1e-3
 _EASY_STAGE, _STRIDE_GROWTH = 6, 3  # after fewer Newton steps, the stride grows by this factor
 _STRIDE_CUT = 4  # and it shrinks by this one after a failure
 _LEAST_STRIDE = 5e-3  # relative to the weight that has been reached: less means a fold
@@ -37,13 +37,9 @@ def _quickly(newton: Newton, u: Iterate) -> Step:
     return newton.converge(u, newton.full._replace(crawls=2, slack=0.1, rounds=2, work=0.2))
 
 
-def _close(effort: Effort) -> Effort:
-    """Ask for Newton's own path, so closely that the mesh does not decide where it ends."""
-    return effort._replace(slack=1e-3, trusted_ratio=0.1)
-
-
 def _closely(newton: Newton, u: Iterate) -> Step:
-    return newton.converge(u, _close(newton.full))
+    """Follow Newton's own path, so closely that the mesh does not decide where it ends."""
+    return newton.converge(u, newton.full._replace(slack=_CLOSE_SLACK, trusted_ratio=0.1))
 
 
 def _boldly(newton: Newton, u: Iterate) -> Step:
@@ -63,10 +59,13 @@ class _Pace(NamedTuple):
 
 
 _QUICK_PACE = _Pace(
-    Effort(_STAGE_GOAL, steps=12, crawls=3, least_damping=0.02, resolves=False), 1.5, 8
+    Effort(goal=1e-3, steps=12, crawls=3, least_damping=0.02, resolves=False), 1.5, 8
 )
+# A layer that moves almost freely ends up elsewhere if a stage stops early or keeps its Jacobian.
 _CLOSE_PACE = _Pace(
-    _close(Effort(_STAGE_GOAL, steps=100, resolves=False)), _STRIDE_GROWTH, _STRIDE_CUT
+    Effort(goal=1e-5, steps=100, resolves=False, slack=_CLOSE_SLACK, trusted_ratio=0.005),
+    _STRIDE_GROWTH,
+    _STRIDE_CUT,
 )
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.manufactured import PROMISE, verdict
+from tests.manufactured import verdict
 
 
 @pytest.mark.parametrize("seed", [*range(36), 80, 159])
@@ -10,5 +10,12 @@ def test_each_estimate_covers_its_error(seed):
     assert found.estimate <= 1e-9
 
 
-def test_a_derivative_that_jumps_between_narrow_panels_enters_the_estimate():
-    assert verdict(1339).shortfall <= PROMISE
+@pytest.mark.parametrize("seed", [843, 953, 1390, 1573, 3755, 4115, 6412, 8049, 9200])
+def test_units_or_stiffness_that_defeat_a_plain_start(seed):
+    assert verdict(seed).outcome == "right"
+
+
+def test_a_third_derivative_stays_continuous_between_very_narrow_panels():
+    found = verdict(1339)
+    assert found.outcome == "right", found
+    assert found.estimate <= 1e-9

@@ -101,6 +101,14 @@ KNOWN = {
         {},
         {"u": sin, "v": lambda x: x},
     ),
+    "a highest derivative that is linear only at the start": (
+        lambda x, u: [
+            u[2] + u[0] ** 2 * u[2] ** 3 - u[0] ** 3 - 2 - (8 + x - x * x) * (x * x - x) ** 2
+        ],
+        *({"u": 2}, lambda u: [u(0), u(1)]),
+        {},
+        {"u": lambda x: x * x - x},
+    ),
     "three points": (
         lambda x, u: [u[3] - u[0] ** 2 * exp(-x)],
         *({"u": 3}, lambda u: [u(0) - 1, u(0.3) * u(0) - exp(0.3), u(1, 1) - u(0.5) * exp(0.5)]),
@@ -136,6 +144,12 @@ KNOWN = {
         *({"n": 1, "r": 1}, lambda n, r, k: [n(0) - 1e25, r(0) - 1e-33, r(1) - 5e-34]),
         {"parameters": {"k": 3e32}},
         {"n": lambda x: 1e25 / (1 + x), "r": lambda x: 1e-33 / (1 + x), "k": 1e33},
+    ),
+    "units that no guess or condition shows": (
+        lambda x, u: [1e20 * u[2] - np.sinh(1e20 * u[0]) + np.sinh(x - x * x) + 2],
+        *({"u": 2}, lambda u: [u(0), u(1)]),
+        {},
+        {"u": lambda x: 1e-20 * (x - x * x)},
     ),
     "functions of single numbers": (
         lambda x, u: [u[2] + math.sin(u[0]) - math.sin(x)],

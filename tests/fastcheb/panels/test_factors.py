@@ -94,6 +94,17 @@ def test_random_equations_with_conditions_anywhere(orders, parameters, panels, d
     assert error_of_the_factors(mesh, readings, slopes, gradient, rng) <= 1e-11
 
 
+@pytest.mark.parametrize("count", [2, 5, 23])
+def test_equations_that_hold_few_of_the_functions(count):
+    rng, unknowns = np.random.default_rng(count), Unknowns({f"u{f}": 1 for f in range(count)})
+    mesh = Mesh(unknowns, np.array([0, 0.4, 1]), 12, float)
+    slopes = rng.normal(size=(count, 2 * count, len(mesh.x)))
+    slopes *= rng.random((count, 2 * count, 1)) < 1 / count
+    slopes[range(count), unknowns.highest()] += 8
+    readings = Readings([Value(f, f % 2, 0) for f in range(count)], [], unknowns, (0, 1))
+    assert error_of_the_factors(mesh, readings, slopes, np.eye(count), rng) <= 1e-12
+
+
 @pytest.mark.parametrize(
     "matrix", [[[-1 / 6, 1], [1, -1 / 6]], [[1, 5], [0, -1]], [[0, 1], [9, 0]]], ids=str
 )
