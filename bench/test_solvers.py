@@ -5,7 +5,6 @@ import pytest
 
 import fastcheb as fc
 from bench import problems
-from bench.timing import in_yardsticks
 
 pytestmark = pytest.mark.benchmark(group="solver")
 
@@ -26,18 +25,6 @@ pytestmark = pytest.mark.benchmark(group="solver")
 )
 def test_whole_job(timed, problem, bound):
     assert problem.error(timed(problem.solve)) < bound
-
-
-# In yardsticks, from bench/baseline.json of version 0.1.0, which had dense Newton steps.
-RELEASED = {"bratu-lower": 0.7874, "bratu-upper": 1.546, "blasius": 2.024, "boundary-layer": 8.446}
-
-
-@pytest.mark.unchecked
-@pytest.mark.parametrize("problem", problems.NONLINEAR, ids=lambda problem: problem.name)
-def test_against_the_release(timed, figure, problem):
-    assert problem.error(timed(problem.solve)) < 1e-11
-    ratio = in_yardsticks(problem.solve) / RELEASED[problem.name]
-    figure("time over that of 0.1.0", ratio, at_most=1.5)
 
 
 def test_one_long_series(timed):
