@@ -56,6 +56,9 @@ def gathered_warnings() -> Iterator[list[str]]:
         _gathered.reset(token)
 
 
+POLE_ADVICE = (
+    "Make that point an end of the domain, or a breakpoint if the singularity is weaker than 1/x"
+)
 SINGULAR = (
     "the problem is singular, or too close to it for double precision: the homogeneous equation "
     "has a solution that meets the homogeneous constraints, so there is no solution or no unique "

@@ -133,6 +133,13 @@ SINGULAR_ENDS = {
         (0, 2),
         lambda x: sin(x) - 2 * sin(x / 2) ** 2 / x,
     ),
+    "a pole that is written with cancellation": Printed(
+        {2: 1, 0: lambda r: 2 * exp(-r) / (1 - exp(-r)) - 0.25},
+        0,
+        dirichlet(0, exp(-2.5) - exp(-7.5)),
+        (0, 5),
+        lambda r: -exp(-r / 2) * np.expm1(-r),
+    ),
     "essential": Printed(
         {2: 1, 0: lambda x: -(x**-4.0)}, 0, dirichlet(0, exp(-1)), (0, 1), lambda x: x * exp(-1 / x)
     ),
@@ -167,6 +174,7 @@ INFINITE = {
         (0, inf),
         lambda x: exp(-x / 5) * sin(5 * x),
     ),
+    "suction": Printed({2: 1e-9, 1: 1}, 0, dirichlet(1, 0), (0, inf), lambda x: exp(-x * 1e9)),
     "distant source": Printed(
         {1: 1},
         lambda x: exp(-((x - 500) ** 2)),
@@ -285,6 +293,13 @@ LAYERS = {
         lambda x: 1 - exp(-x * 1e10) - exp((x - 1) * 1e10),
     ),
     "interior": interior_layer(1e-10),
+    "corner": Printed(
+        {2: 1e-14, 1: lambda x: x, 0: -1},
+        0,
+        dirichlet(1, 1),
+        (-1, 1),
+        lambda x: x * erf(x / sqrt(2e-14)) + sqrt(2e-14 / pi) * exp(-(x**2) / 2e-14),
+    ),
     "runge 5e4": runge(5e4),
     "runge 5e8": runge(5e8),
 }

@@ -1,11 +1,13 @@
 """Which engine solves a linear problem. docs/method.md has the table of these decisions."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import FastchebError, SingularProblemError
 from .._limits import MAX_PANELS
 from .._panels.exponents import exponents
 from .._panels.mesh import Unknowns
@@ -155,14 +157,25 @@ def choose_engine(problem: Resolved, options: Options) -> tuple[Engine, list[Equ
 
 
 class OnPanelsSolver(NamedTuple):
-    """The panel engine, called as the spectral solvers are."""
+    """The panel engine, called as the spectral solvers are.
+
+    Where the leading coefficient vanishes, several solutions may meet the constraints. The panels
+    refuse that, and one series then picks out the smooth one.
+    """
 
     problem: Resolved
     options: Options
+    pieces: Sequence[Equation]
 
     def solve(self, rhs: Datum, values: Sequence[complex]) -> Solution:
         """Solve for these data."""
-        return solve_on_panels(self.problem._replace(rhs=rhs, values=values), self.options)
+        try:
+            return solve_on_panels(self.problem._replace(rhs=rhs, values=values), self.options)
+        except SingularProblemError:
+            if not all([piece.least_leading for piece in self.pieces]):
+                with suppress(FastchebError):
+                    return Automatic(self.problem, self.options, self.pieces).solve(rhs, values)
+            raise
 
 
 def solver_for(problem: Resolved, options: Options) -> Automatic | Prescribed | OnPanelsSolver:
@@ -170,7 +183,7 @@ def solver_for(problem: Resolved, options: Options) -> Automatic | Prescribed | 
     if options.n is None and options.method == options.solver == "auto":
         engine, pieces = choose_engine(problem, options)
         if engine is Engine.PANELS:
-            return OnPanelsSolver(problem, options)
+            return OnPanelsSolver(problem, options, pieces)
         return Automatic(problem, options, pieces, krylov=engine is Engine.KRYLOV)
     problem.require_series()
     takes_breakpoints = options.solver in ("auto", "qr") and not options.is_dense()

@@ -22,7 +22,7 @@ from .._series.sampling import Function
 from .equations import BecomesComplex
 from .gradient import Differenced
 
-_PLAIN = {np.float64}
+_PLAIN, _TRUTHS = {np.float64}, {bool, np.bool_}
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,8 @@ def to_residuals(result: Any, name: str, dtype: Any) -> Array:
     """Return what conditions returned as a vector of the problem's type."""
     if type(result) is list and set(map(type, result)) == _PLAIN:
         return np.array(result, dtype)
+    if isinstance(result, list | tuple) and not _TRUTHS.isdisjoint(map(type, result)):
+        raise TypeError(f"{name} must return residuals, such as u(0) - 1, and not u(0) == 1")
     values = checks.doubles(result, f"the result of {name}")
     if values.ndim > 1:
         raise ValueError(f"{name} must return a list of numbers, got shape {values.shape}")

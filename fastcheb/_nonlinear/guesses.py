@@ -130,8 +130,8 @@ def tilted(u: Iterate, free: list[int], scales: Array) -> Iterate:
     return _plus_polynomials(u, terms)
 
 
-def amplified(u: Iterate, free: list[int], factor: float) -> Iterate:
-    """Multiply the guessed functions, whose shape is more often right than their amplitude."""
-    factors = np.full(u.coef.shape[1], factor)
-    factors[free] = 1
+def amplified(u: Iterate, functions: list[int], factor: float) -> Iterate:
+    """Multiply some of the functions."""
+    factors = np.ones(u.coef.shape[1])
+    factors[functions] = factor
     return Iterate(u.mesh, u.coef * factors[:, None], u.parameters)

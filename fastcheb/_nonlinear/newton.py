@@ -5,27 +5,32 @@ the differential equation, whatever the mesh. The mesh follows the iterates, by 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from fastcheb_kernels.panels.damping import NOISY
 from fastcheb_kernels.panels.steps import CHANGE, NOISE, NOISE_MARGIN, SIZE
 
+from .._checks import Array
 from .._panels.hidden import has_pole
-from .._panels.linearization import Linearization, Step, update_scales
+from .._panels.linearization import LEAST_SCALE, Linearization, Step, update_scales
 from .._panels.merging import coarsened
-from .._panels.mesh import Iterate
+from .._panels.mesh import Iterate, merged_edges
 from .._panels.refinement import MAX_ROUNDS, SMALL_STEP, Refiner
-from .._panels.system import Breakdown, Failure, System
+from .._panels.system import Breakdown, Failure, LimitReached, NotFinite, System
 from .._problem.options import Options
 from .damping import LEAST_DAMPING, Damped, damped
 from .equations import PointwiseEquations
+from .switches import tracked
+from .units import enlarge_scales
 
 FIRST_PANELS = 6
 _MERGE_FROM = 16  # panels; fewer cost less than merging them does
 _CRAWL = 0.15  # a step that is damped more than this makes next to no progress
-_WILD_AIM = 1e-4  # the share of a large step that new panels may fail to resolve
 _NEAR = 1e-4  # from this error on, an iterate shows what mesh the solution needs
 _SLOW = 0.2  # so near, a larger ratio of steps means that the slopes are wrong
 _CHORD_STEPS = 4  # a Jacobian is kept if so many more steps with it would converge
@@ -37,6 +42,8 @@ _WILD_PANELS = 2000  # a large step that needs more is not worth following
 # Large steps may factor so many panels of one function in all, which takes about two seconds, or
 # else the first mesh so many times.
 _MOST_WORK, _MOST_MESHES = 120_000, 300
+_MOST_TRACKINGS = 150  # searches for switches that cost as much
+_BLIND_STEP = 0.5  # the most of a step, relative to the iterate, that is taken with no test
 
 
 class Stalled(Failure):
@@ -61,6 +68,7 @@ class Effort(NamedTuple):
     bold: bool = False
     resolves: bool = True  # whether the mesh must resolve the solution fully
     slack: float = 1e-2  # the share of a step that the mesh may fail to resolve
+    aim: float = 1e-4  # and that of a large step which new or merged panels may
     rounds: float = math.inf  # of refinement for one large step, which is then taken as it is
     work: float = 1.0  # the share of a search's cost that it may take
     trusted_ratio: float = 0.4  # a step that has shrunk to this needs no new Jacobian or test
@@ -92,7 +100,8 @@ class _State:
 class Newton:
     """Solves the discrete problems of one system, and counts its `iterations`.
 
-    If it `avoids_poles`, it rejects a step that takes the residual across a pole.
+    If it `avoids_poles`, it rejects a step that takes the residual across a pole. Its `aim` is
+    where the latest step would have led if it had not been damped.
     """
 
     def __init__(
@@ -102,7 +111,9 @@ class Newton:
         self.equations, self.refiner = equations, refiner
         self.full = Effort(_GOAL * refiner.tol * refiner.allowance, max_iterations)
         self.iterations, self.avoids_poles = 0, False
-        self._options, self._work, self._first_panels = options, 0, 0
+        self._options, self._work, self._first_panels = options, 0.0, 0
+        self.aim: Iterate | None = None
+        self._tracks = False
         self._merge_from: float = _MERGE_FROM
 
     def keep_edges(self) -> None:
@@ -135,9 +146,33 @@ class Newton:
             return None
         return following
 
+    def track(self, u: Iterate) -> Iterate:
+        """Return `u` with edges at its switches. If it has any, look for them at each step."""
+        u, self.system.may_switch = tracked(self.system, u), False
+        self._tracks |= bool(self.system.switches)
+        self._work += self._tracks * _MOST_WORK / self.system.unknowns.count / _MOST_TRACKINGS
+        return u
+
+    def linearized(self, u: Iterate) -> Linearization:
+        """Linearise at `u`.
+
+        New nodes may meet a source so much larger than `u` that differences on its scale vanish.
+        """
+        if self._tracks or self.system.may_switch:
+            u = self.track(u)
+        system, scales = self.system, self.system.scales
+        try:
+            return Linearization(system, u)
+        except Breakdown as breakdown:
+            if not isinstance(breakdown, NotFinite) and enlarge_scales(system, u):
+                with suppress(Breakdown):
+                    return Linearization(system, u)
+            system.scales = scales
+            raise
+
     def _linearize(self, state: _State, is_first: bool) -> Step:
         try:
-            state.linearization, state.last = Linearization(self.system, state.u), None
+            state.linearization, state.last = self.linearized(state.u), None
         except Breakdown:
             if state.tested is not None:
                 state.u, state.tested = state.tested, None
@@ -145,11 +180,12 @@ class Newton:
             if is_first:
                 raise
             raise Stalled("met a singular or infinite Jacobian", state.u) from None
-        step, state.tested = state.linearization.first, None
-        if step.relative > SMALL_STEP:
+        step, equations = state.linearization.first, state.linearization.equations
+        state.u, state.tested = step.start, None
+        if step.relative > SMALL_STEP and (state.steps or not equations.is_linear):
             self._work += state.u.mesh.count
-            if self._work > state.most_work:
-                raise Stalled("did not settle", state.u)
+        if self._work > state.most_work:
+            raise Stalled("did not settle", state.u)
         return step
 
     def _remesh(self, state: _State, step: Step, effort: Effort, error: float) -> bool:
@@ -159,6 +195,9 @@ class Newton:
         """
         linearization, is_small = state.linearization, step.relative <= SMALL_STEP
         assert linearization is not None
+        if not state.steps and (edges := _edges_against_underflow(step)) is not None:
+            state.u, state.linearization = step.start.on(edges), None
+            return True
         is_last, was_near = error <= effort.goal, state.was_near
         state.was_near = is_near = effort.resolves and (is_last or (is_small and error <= _NEAR))
         if not (is_near if is_last else not state.last or (is_near and not was_near)):
@@ -168,20 +207,24 @@ class Newton:
             self.refiner.rounds = 0
             return False
         slack = 0.0 if is_near else effort.slack
-        aim = 0.0 if is_small and effort.resolves else _WILD_AIM
-        if (edges := self.refiner.finer_edges(linearization, step, slack, aim, is_near)) is None:
+        aim = 0.0 if is_small and effort.resolves else effort.aim
+        try:
+            edges = self.refiner.finer_edges(linearization, step, slack, aim, is_near)
+        except LimitReached as limit:  # a wild step says little of what another start would need
+            raise Failure(str(limit), limit.u) if is_wild else limit from None
+        if edges is None:
             return False
         if is_wild and len(edges) > _WILD_PANELS + 4 * self._first_panels:
             raise Stalled("met a step that varies too fast", state.u)
         state.u, state.linearization = (step.end if is_small else step.start).on(edges), None
         return True
 
-    def _drop_jacobian(self, state: _State, step: Step) -> None:
+    def _drop_jacobian(self, state: _State, step: Step, effort: Effort) -> None:
         """Ask for a new linearisation, on fewer panels if many have become needless."""
         state.linearization = None
         if state.u.mesh.count >= self._merge_from and step.relative > SMALL_STEP:
             kept = [*self.system.points, *self.system.hints]
-            state.u = coarsened(state.u, _WILD_AIM * min(step.relative, 1.0), kept, FIRST_PANELS)
+            state.u = coarsened(state.u, effort.aim * min(step.relative, 1.0), kept, FIRST_PANELS)
             self._merge_from = max(2 * state.u.mesh.count, _MERGE_FROM)
 
     def _renew(self, state: _State, step: Step, effort: Effort) -> bool:
@@ -194,10 +237,10 @@ class Newton:
             return False
         if is_trusted and not (self.avoids_poles or self.equations.uncertain):
             state.u, state.tested = step.scaled(last.stretch), state.u
-        self._drop_jacobian(state, step)
+        self._drop_jacobian(state, step, effort)
         return True
 
-    def _advance(self, state: _State, step: Step, found: Damped) -> None:
+    def _advance(self, state: _State, step: Step, found: Damped, effort: Effort) -> None:
         """Take a damped step."""
         following, damping, ratio, _ = found
         update_scales(self.system, step, damping)
@@ -209,7 +252,7 @@ class Newton:
         if vanished := _vanished(following, state.largest):
             state.u.coef[:, vanished], state.linearization = 0, None
         elif damping < 1:
-            self._drop_jacobian(state, following)
+            self._drop_jacobian(state, following, effort)
 
     def _take(self, state: _State, step: Step, effort: Effort) -> bool:
         """Take as much of `step` as helps, or else ask for a better Jacobian.
@@ -218,14 +261,20 @@ class Newton:
         """
         linearization, system = state.linearization, self.system
         assert linearization is not None
-        trial = partial(self._trial, linearization, step)
+        if system.switches:  # a trial on this mesh would have them in the wrong place
+            sizes = np.maximum(system.scales, step.measures[:, SIZE])
+            share = min(_BLIND_STEP / (step.measures[:, CHANGE] / sizes).max(), 1.0)
+            update_scales(system, step, share)
+            state.u, state.linearization = step.scaled(share), None
+            return True
+        trial, self.aim = partial(self._trial, linearization, step), step.end
         if state.last:  # a kept Jacobian must serve for a full step
             found = damped(linearization, step, trial, 1.0, 1.0)
         else:
             first = 1.0 if effort.bold else state.damping
             found = damped(linearization, step, trial, first, effort.least_damping, effort.bold)
         if found:
-            self._advance(state, step, found)
+            self._advance(state, step, found, effort)
         elif state.last:
             state.linearization = None
         elif step.relative <= SMALL_STEP and not system.sharp:  # the slopes must be to blame
@@ -265,6 +314,14 @@ class Newton:
             if state.crawls >= effort.crawls:
                 raise Stalled("made no progress", state.u)
         raise OutOfSteps(f"did not converge in max_iterations = {effort.steps} steps", state.u)
+
+
+def _edges_against_underflow(step: Step) -> Array | None:
+    """Return more edges if the nodes may have seen only the last trace of a narrow source."""
+    mesh = step.start.mesh
+    if mesh.count < _MERGE_FROM and any([0 < row[SIZE] < LEAST_SCALE for row in step.rows]):
+        return merged_edges(mesh.edges, mesh.edges[:-1] + mesh.half)
+    return None
 
 
 def _vanished(step: Step, largest: list[float]) -> list[int]:

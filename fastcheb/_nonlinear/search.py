@@ -11,7 +11,7 @@ from .._panels.system import Breakdown, Failure, LimitReached, NotFinite
 from .guesses import amplified, tilted
 from .index import HigherIndex
 from .newton import Effort, Newton, OutOfSteps
-from .units import sensed_scales
+from .units import sense_scales
 
 _CLOSE_SLACK = 1e-3
 _BOLD_DAMPING, _BOLD_STEPS = 1 / 16, 50
@@ -40,6 +40,16 @@ def _quickly(newton: Newton, u: Iterate) -> Step:
 def _closely(newton: Newton, u: Iterate) -> Step:
     """Follow Newton's own path, so closely that the mesh does not decide where it ends."""
     return newton.converge(u, newton.full._replace(slack=_CLOSE_SLACK, trusted_ratio=0.1))
+
+
+def _undamped(newton: Newton, u: Iterate) -> Step:
+    """Take full steps, each finely resolved.
+
+    From zero they rise to the solution if a rate saturates, as u/(K + u) does, and so keep off its
+    pole.
+    """
+    full = newton.full._replace(bold=True, least_damping=1.0, trusted_ratio=0.0)
+    return newton.converge(u, full._replace(slack=1e-6, aim=1e-7))
 
 
 def _boldly(newton: Newton, u: Iterate) -> Step:
@@ -105,13 +115,18 @@ def _plan(
 
     What is cheap or stays near the guess comes first, and what may land anywhere comes last.
     """
-    system, has_guess = newton.system, len(free) < newton.system.unknowns.count
+    system = newton.system
+    guessed = [f for f in range(system.unknowns.count) if f not in free]
     first, second = (_closely, _quickly) if is_careful else (_quickly, _closely)
     newton.equations.rough_p = 0 if is_careful else u.mesh.rule.p
     yield first, u
     newton.equations.rough_p = 0
-    if (scales := sensed_scales(system, u)) is not None:
-        system.scales = scales
+    for last in filter(None, (failures[-1].u, newton.aim)):  # damping may stop short of a switch
+        last = newton.track(last)
+        if system.switches:
+            yield first, last
+            break
+    if sense_scales(system, u):
         yield first, u
     if free and isinstance(failures[-1], Breakdown):
         u = tilted(u, free, system.scales)
@@ -119,18 +134,20 @@ def _plan(
     if isinstance(cause := failures[-1], Breakdown):
         return
     if isinstance(cause, Pole):
+        if free:
+            yield _undamped, amplified(u, free, 0.0)
         newton.avoids_poles = True
         yield _closely, u
-    if has_guess:
-        yield _quickly, amplified(u, free, 2.0)
+    if guessed:  # their shape is more often right than their amplitude
+        yield _quickly, amplified(u, guessed, 2.0)
     elif is_careful and not isinstance(cause, OutOfSteps | Pole):
         yield partial(_by_continuation, _CLOSE_PACE), u
     yield partial(_by_continuation, _QUICK_PACE), u
     yield second, u
     for tilt in _TILTS if free else ():
         yield _quickly, tilted(u, free, tilt * system.scales)
-    if has_guess:
-        yield _quickly, amplified(u, free, 0.5)
+    if guessed:
+        yield _quickly, amplified(u, guessed, 0.5)
     yield _boldly, u
 
 

@@ -9,7 +9,7 @@ from .._checks import Array
 from .._panels.mesh import Iterate
 from .._panels.refinement import Refiner
 from .._panels.results import Found, finished, last_attempt, most_nodes
-from .._panels.system import Breakdown, Failure, System
+from .._panels.system import Breakdown, Failure, NotFinite, System
 from .._problem.options import Options
 from .equations import BecomesComplex, PointwiseEquations
 from .guesses import first_iterate, plain_start
@@ -64,7 +64,13 @@ def _explained(failure: Failure, system: System) -> Failure:
         type(failure) is Breakdown
         and not system.equations.linearize(u, u.samples(), system).is_linear
     ):
-        return Failure("the linearisation at the guess is singular; give another guess", u)
+        return Failure(
+            "the linearisation at the guess is singular; give another guess, and check that each "
+            "unknown enters the equations and each condition depends on one",
+            u,
+        )
+    if isinstance(failure, NotFinite):
+        return Failure(f"Newton's method met {failure}, in a residual or in its slopes", u)
     return failure
 
 

@@ -58,6 +58,7 @@ def remainder(
         return Remainder(errors, amplification)
     sizes = peaks.max(axis=0)
     read = {(v.function, v.x, v.deriv) for v in linearization.conditions.readings.values}
+    inner = set(system.points[1:-1])  # where every state is read, or else held continuous
     for place, end in _narrowest_panels(u, linearization):
         a, b = mesh.edges[place : place + 2].tolist()
         if end is None:
@@ -83,11 +84,14 @@ def remainder(
                         amplification = max(
                             amplification, 1 / (1 - nodes_ratio ** (2 * powers[at]))
                         )
-                        errors[f] += 0 if k else inside[at] / 4
+                        if k == 0 or end in inner or (f, end, k) in read:
+                            errors[f] += inside[at] * system.span**k / 4
                 elif inside[at] <= _SIGNIFICANT * size:
                     errors[f] += 0 if k else 100 * inside[at]
                 elif (f, end, k) in read:
                     raise Failure(_cannot_meet(unknowns.names[f] + "'" * k, end), u)
+                elif end in inner and m:
+                    raise Failure(_cannot_join(unknowns.names[f] + "'" * k, end), u)
                 elif k == 0:
                     errors[f] = math.inf
         if np.isinf(errors).all():
@@ -104,6 +108,13 @@ def _cannot_meet(name: str, end: float) -> str:
         f"the condition on {name} at x = {end:.6g} cannot be met: {name} does not settle towards "
         "that point, because the equation is singular there, or has a layer thinner than doubles "
         "resolve. A singular end allows only its own value, or bounded()"
+    )
+
+
+def _cannot_join(name: str, end: float) -> str:
+    return (
+        f"{name} cannot be continuous at the breakpoint x = {end:.6g}: the equation is singular "
+        "there, and it does not settle. Solve on each side, with a condition at that end"
     )
 
 

@@ -36,6 +36,7 @@ _DEEP = 1e-8  # a share of the domain
 # Refinement stops where so many times the panels have gained less than that factor, as at a root's
 # unbounded slope, provided that the change is this small.
 _FUTILE, _SETTLED = 8, 1e-7
+_TAME = 10.0  # a gain that the units of the conditions explain
 _VALLEY = 1e-4  # a function that is this much smaller on some panel may have lost digits there
 
 NOT_ISOLATED = (
@@ -53,6 +54,9 @@ class Solver(Protocol):
 
     def converge(self, u: Iterate) -> Step:
         """Return the last step, which leads to the solution."""
+
+    def linearized(self, u: Iterate) -> Linearization:
+        """Linearise at `u`."""
 
     def keep_edges(self) -> None:
         """Merge no panels from here on."""
@@ -145,7 +149,10 @@ def _errors_travel(step: Step, tol: float, allowance: float) -> bool:
     if all([row[NOISE] <= _EXPECTED_CHANGE * tol * row[SIZE] for row in step.rows]):
         return False
     sizes = step.samples.peaks[:, step.start.mesh.unknowns.first_argument]
-    return bool((sizes.min(axis=0) < _VALLEY * sizes.max(axis=0)).any())
+    rim = sizes.max(axis=0)
+    if step.gain < _TAME:  # then nothing grows from an end, and only a valley inside counts
+        rim = np.minimum(np.maximum.accumulate(sizes), np.maximum.accumulate(sizes[::-1])[::-1])
+    return bool((sizes < _VALLEY * rim).any())
 
 
 def _is_futile(history: list[tuple[int, float]]) -> bool:
@@ -167,7 +174,7 @@ def verified(solver: Solver, step: Step) -> Outcome:
         u = step.end
         p = u.mesh.rule.p
         # By an odd number, which turns the sign of any mode that neither solution resolves.
-        linearization = Linearization(system, u.with_nodes(p + (p // 4 | 1)))
+        linearization = solver.linearized(u.with_nodes(p + (p // 4 | 1)))
         # The solution with fewer nodes has its own samples of the rounding.
         coarse, step = step, linearization.first
         for row, other in zip(step.rows, coarse.rows, strict=True):

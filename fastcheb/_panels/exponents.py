@@ -69,14 +69,19 @@ class Rates(NamedTuple):
         largest = list(map(max, self.rightward, self.leftward, self.waves))
         return largest[near] * abs(self.x[near] - end) > 0.2 * largest[2] * abs(self.x[2] - end) > 0
 
-    def turning_point(self) -> tuple[float, float] | None:
-        """Return a point from which a mode decays to both sides, and the width of that layer."""
-        drift = [right - left for right, left in zip(self.rightward, self.leftward, strict=True)]
-        for j in range(len(drift) - 1):
-            if drift[j] < 0 <= drift[j + 1]:
-                slope = (drift[j + 1] - drift[j]) / (self.x[j + 1] - self.x[j])
-                return self.x[j] - drift[j] / slope, 1 / math.sqrt(slope)
-        return None
+    def drift(self) -> list[tuple[float, float]]:
+        """Return each node, with the rate of decay to the right less that to the left."""
+        rows = zip(self.x, self.rightward, self.leftward, strict=True)
+        return [(x, right - left) for x, right, left in rows]
+
+
+def turning_point(drift: list[tuple[float, float]]) -> tuple[float, float] | None:
+    """Return a point from which a mode decays to both sides, and the width of that layer."""
+    for (x, before), (ahead, after) in pairwise(drift):
+        if before < 0 <= after:
+            slope = (after - before) / (ahead - x)
+            return x - before / slope, 1 / math.sqrt(slope)
+    return None
 
 
 def rates_on(mesh: Mesh, slopes: Array, panels: Array) -> list[Rates]:
@@ -115,6 +120,7 @@ def layer_cuts(end: float, limit: float, rate: float, p: int, floor: float) -> l
 
 def turning_cuts(x: float, width: float, a: float, b: float) -> list[float]:
     """Return cuts of [a, b] for a layer of this width at the turning point `x`."""
+    x = next((end for end in (a, b) if abs(x - end) < width / 2), x)
     cuts = [x]
     for limit in (a, b):
         cuts += _graded(x, limit, width, _TURNING_RATIO, _TURNING_PANELS)

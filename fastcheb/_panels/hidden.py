@@ -15,6 +15,9 @@ from .linearization import Linearization, Step
 from .mesh import Iterate, merged_edges
 from .system import System
 
+_BESIDE = 1e-4  # of a bracket
+_GRADING = 8.0 ** -np.arange(1, 5)
+
 
 def has_pole(system: System, step: Step) -> bool:
     """Tell whether the residual at the start of a step has a pole inside a piece."""
@@ -45,7 +48,7 @@ def _explained_by_rounding(linearization: Linearization, u: Iterate, x: Array) -
 
 
 class _Suspects(NamedTuple):
-    """Of the points `x` that were looked at, those `places` where a residual is too large."""
+    """The `places` where a residual is too large: on the grid `x`, or beside an edge."""
 
     x: Array
     places: Array
@@ -57,8 +60,11 @@ def _suspects(linearization: Linearization, step: Step, u: Iterate) -> _Suspects
     mesh, system = u.mesh, linearization.system
     equations, edges = system.equations, mesh.edges
     points, beside = [edges[0], *system.points[1:-1], edges[-1]], np.empty(2 * mesh.count)
-    count = hidden.beside_edges(edges, np.array(points), system.span, beside)
-    x = np.concatenate([check_points(points, system.core), beside[:count]])
+    count = hidden.beside_edges(
+        edges, np.array(sorted(points + system.switches)), system.span, beside
+    )
+    grid = check_points(points, system.core)
+    x = np.concatenate([grid, beside[:count]])
     residuals = equations.at(x, u.arguments(x), u.parameters)
     allowed, suspect = np.empty(step.noise.shape), np.empty(len(x), np.intp)
     hidden.allowed_residuals(
@@ -74,7 +80,15 @@ def _suspects(linearization: Linearization, step: Step, u: Iterate) -> _Suspects
     allowed = (allowed + TRUNCATION_MARGIN * left.max(axis=2))[:, panels]
     stays = (residuals - _explained_by_rounding(linearization, u, places) > allowed).any(axis=0)
     ratios = (residuals / (allowed + 1e-300)).max(axis=0)
-    return _Suspects(x, places[stays], panels[stays], ratios[stays]) if stays.any() else None
+    return _Suspects(grid, places[stays], panels[stays], ratios[stays]) if stays.any() else None
+
+
+def _around(places: Array, low: Array, high: Array) -> Array:
+    """Return the ends of brackets, and graded cuts where the suspect lies at one of those ends."""
+    near, far = np.where(places - low < high - places, [low, high], [high, low])
+    is_beside = abs(places - near) < _BESIDE * abs(far - near)
+    graded = near[is_beside] + np.outer(_GRADING, (far - near)[is_beside])
+    return np.r_[low, high, graded.ravel()]
 
 
 def edges_for_hidden_features(linearization: Linearization, step: Step, u: Iterate) -> Array | None:
@@ -96,14 +110,17 @@ def edges_for_hidden_features(linearization: Linearization, step: Step, u: Itera
     worst = worst[np.r_[np.diff(panels[worst]) > 0, True] & (ratios[worst] > 1)]
     if not len(worst):
         return None
-    panels, places, grid = panels[worst], places[worst], np.unique(np.r_[x, edges])
+    panels, places = panels[worst], places[worst]
+    grid = np.unique(np.r_[x, places, edges])
     at = grid.searchsorted(places)
     low, high = grid[at - 1], grid[np.minimum(at + 1, len(grid) - 1)]
     found = locate(
         lambda x: equations.at(x, u.arguments(x), u.parameters), low, high, step.noise[:, panels]
     )
-    sharp = found.kind == Kind.EDGE
-    finer = merged_edges(edges, np.r_[found.x[sharp], low[~sharp], high[~sharp]])
+    sharp, system.may_switch = found.kind == Kind.EDGE, True
+    finer = merged_edges(
+        edges, np.r_[found.x[sharp], _around(places[~sharp], low[~sharp], high[~sharp])]
+    )
     for index in np.flatnonzero(found.kind == Kind.NOISE):
         system.noise.append(
             (edges[panels[index]], edges[panels[index] + 1], 2 * found.noise[:, index])

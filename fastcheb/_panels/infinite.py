@@ -69,15 +69,15 @@ def _anchor(system: System, side: int) -> float:
     return max(finite) if side else min(finite)
 
 
-def _inspect(system: System, readings: Readings, u: Iterate, measures: Array, side: int) -> _End:
+def _inspect(system: System, readings: Readings, u: Iterate, step: Step, side: int) -> _End:
     unknowns, anchor, end = u.mesh.unknowns, _anchor(system, side), float(u.mesh.edges[-side])
     x = anchor + (end - anchor) * _OUTER_HALF
     x[-1] = end
     values, asymptotes, distances = u.arguments(x), [], []
     for f, (first, m) in enumerate(zip(unknowns.first_argument, unknowns.order_list, strict=True)):
         read = [v.deriv for v in readings.values if v.function == f and v.x == system.ends[side]]
-        own, noise = values[first], NOISE_MARGIN * measures[f, NOISE]
-        size = max(measures[f, SIZE], np.abs(own).max(), 1e-300)
+        own, noise = values[first], NOISE_MARGIN * step.measures[f, NOISE]
+        size = max(step.measures[f, SIZE], np.abs(own).max(), 1e-300)
         fit, degree, misfit = np.zeros(len(x), own.dtype), 0, math.inf
         for k in range(min(read, default=m) + 1):
             fit += values[first + k, -1] * (x - end) ** k / math.factorial(k)
@@ -93,7 +93,7 @@ def _inspect(system: System, readings: Readings, u: Iterate, measures: Array, si
             derivatives[0] = 0
         asymptotes.append(_taylor(derivatives, end))
         # Where two solutions decay, an error at the last edge grows on its way inwards.
-        gain = measures[f, GAIN] / system.scales[f]
+        gain = min(step.measures[f, GAIN] / system.scales[f], step.gain)
         inwards = misfit * gain if gain > _AMPLIFIED and read else 0.0
         distances.append(max(misfit - noise, inwards, 0.0) / size)
     functionals, outer = (
@@ -204,10 +204,10 @@ def _no_limit(end: _End, u: Iterate) -> Failure:
 
 def _require_unique(system: System, readings: Readings, step: Step) -> None:
     is_read = any([math.isinf(value.x) for value in readings.values])
-    if is_read and (step.measures[:, GAIN] > _NOT_UNIQUE * system.scales).any():
+    if is_read and step.gain > _NOT_UNIQUE:
         raise Failure(
-            "the problem is singular: more solutions have the same limit at infinity, so the "
-            "condition there does not choose one; state it at a finite point",
+            "the problem is singular: either no solution meets the conditions at infinity, or "
+            "several do, as when two modes decay. Then state one of them at a finite point",
             step.end,
             SingularProblemError,
         )
@@ -224,7 +224,7 @@ def solve_unbounded(solver: Solver, step: Step) -> Unbounded:
         u = outcome.u if outcome else step.end
         readings = system.conditions.linearize(u, system).readings
         _require_unique(system, readings, step)
-        ends = {side: _inspect(system, readings, u, step.measures, side) for side in sides}
+        ends = {side: _inspect(system, readings, u, step, side) for side in sides}
         system.growing = sorted(
             {f for end in ends.values() for f, s in enumerate(end.asymptotes) if len(s) > 1}
         )

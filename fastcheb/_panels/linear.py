@@ -154,15 +154,20 @@ class LinearSolver:
         self.system, self.refiner = system, Refiner(system, options.tol, options.max_n)
         self._report = options.report
 
+    def linearized(self, u: Iterate) -> Linearization:
+        """Linearise at `u`."""
+        return Linearization(self.system, u)
+
     def keep_edges(self) -> None:
         """It merges no panels anyway."""
 
     def converge(self, u: Iterate) -> Step:
-        """Return the last step to the solution. Of `u`, only the mesh counts."""
+        """Return the last step to the solution, from zero unless `u` must show how that grows."""
         mesh, refiner = u.mesh, self.refiner
         for turn in range(MAX_ROUNDS + 1):
             self._report("panels", len(mesh.x))
-            linearization = Linearization(self.system, Iterate(mesh, mesh.zeros(), u.parameters))
+            coef = mesh.project(u.arguments) if self.system.growing else mesh.zeros()
+            linearization = self.linearized(Iterate(mesh, coef, u.parameters))
             step, edges = linearization.first, None
             if not turn and refiner.passes(linearization, step):
                 return step  # the step with more nodes is its refinement

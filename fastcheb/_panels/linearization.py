@@ -14,6 +14,9 @@ from .factors import Factors, Lanes
 from .mesh import Iterate, Samples
 from .system import Breakdown, NotFinite, Residuals, System
 
+#: The steps of differences on a smaller scale would underflow.
+LEAST_SCALE = 1e-270
+
 _NO_GROWTH, _NO_ERRORS = np.empty((0, 0)), np.empty((0, 0, 0))
 
 
@@ -147,5 +150,6 @@ def update_scales(system: System, step: Step, share: float = 1.0) -> None:
     scales = system.scales.tolist()
     for index, row in enumerate(step.rows):
         size = row[SIZE] if share == 1 else max(abs(row[SIZE] - row[CHANGE]), share * row[CHANGE])
-        scales[index] = max(size, min(_NATURAL * row[NOISE], scales[index])) or scales[index]
+        if size := max(size, min(_NATURAL * row[NOISE], scales[index])):
+            scales[index] = max(size, LEAST_SCALE)
     system.scales = np.array(scales)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._errors import POLE_ADVICE
 from .._series import subdivision
 from .._series.singularities import Kind, is_slight, locate
 from . import exponents
@@ -121,7 +122,7 @@ class Planner:
                 self._system.noise.append((panel.a, panel.b, 2 * found.noise[:, index]))
                 self._found[panel.place] = []
             elif kind == Kind.EDGE and end is None:
-                self._found[panel.place] = [x]
+                self._found[panel.place], self._system.may_switch = [x], True
             elif kind == Kind.EDGE and end is not None:
                 self._singular.add(end)
 
@@ -134,10 +135,18 @@ class Planner:
         """Return about how many panels the oscillations need."""
         return sum(map(self._wave_parts, self._rough.values()))
 
+    def _neighbour(self, panel: Unresolved, side: int) -> Unresolved | None:
+        """Return the rough panel on this side, if the data are smooth between the two."""
+        is_parted = (panel.a if side < 0 else panel.b) in self._singular
+        return None if is_parted else self._rough.get(panel.place + side)
+
+    def _drift_beside(self, panel: Unresolved, side: int) -> list[tuple[float, float]]:
+        other = self._neighbour(panel, side)
+        return self._rates[other.place].drift() if other else []
+
     def _is_fed(self, panel: Unresolved, side: int) -> bool:
         """Tell whether the panel's unresolved mode comes from its neighbour on this side."""
-        other = self._rough.get(panel.place + side)
-        if other is None or (panel.a if side < 0 else panel.b) in self._singular:
+        if (other := self._neighbour(panel, side)) is None:
             return False
         rates = self._rates[other.place]
         rate = rates.rightward[-1] if side < 0 else rates.leftward[0]
@@ -146,7 +155,9 @@ class Planner:
 
     def _layer_cuts(self, panel: Unresolved, rates: exponents.Rates, floor: float) -> list[float]:
         a, b, cuts = panel.a, panel.b, []
-        turning = rates.turning_point()
+        turning = exponents.turning_point(
+            self._drift_beside(panel, -1)[-1:] + rates.drift() + self._drift_beside(panel, 1)[:1]
+        )
         if turning and turning[1] * _STIFF < b - a:
             cuts += exponents.turning_cuts(turning[0], max(turning[1], floor), a, b)
         for end, other, side, decay in (
@@ -215,8 +226,7 @@ class Pole(Failure):
 
     def __init__(self, x: float, u: Iterate) -> None:
         super().__init__(
-            f"the equation has a pole near x = {x:.6g}, inside a piece of the domain. If that is "
-            "a pole in x, make it an end or a breakpoint; if the solution runs into it, try "
-            "another guess",
+            f"the equation has a pole near x = {x:.6g}, inside a piece of the domain. If the "
+            f"solution runs into it, try another guess. Else it is a pole in x. {POLE_ADVICE}",
             u,
         )

@@ -129,7 +129,7 @@ class Refiner:
         mesh, conditions = linearization.mesh, len(linearization.conditions.gradient)
         size = bytes_per_panel(mesh, mesh.rule.p * 4 // 3, conditions)
         if count * mesh.rule.p > self.max_n:
-            limit = f"max_n = {self.max_n}; raise max_n or tol"
+            limit = f"the {self.max_n} nodes that max_n allows; raise max_n or tol"
         elif count > min(MAX_PANELS, MAX_PANEL_BYTES // size):
             limit = f"the limit of {min(MAX_PANELS, MAX_PANEL_BYTES // size)} panels; raise tol"
         elif self.rounds > MAX_ROUNDS:

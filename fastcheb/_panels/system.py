@@ -87,6 +87,10 @@ class System:
         A typical size of each function and parameter, which follows the iterates.
     sharp : bool
         Whether derivatives by differences must have nearly all digits, at many times the cost.
+    may_switch : bool
+        Whether something that may be a jump has turned up since the last search for `switches`.
+    switches : list of float
+        The edges at jumps that move with the unknowns, as the `conditions` then allow for.
     growing : list of int
         The functions that grow without bound towards an infinite end.
     noise : list
@@ -111,7 +115,8 @@ class System:
         self.core = max(low, reach[0]), min(high, reach[1])
         self.span = self.core[1] - self.core[0]
         self.scales = np.array([1.0] * (unknowns.count + len(unknowns.parameters)))
-        self.sharp = False
+        self.sharp = self.may_switch = False
+        self.switches: list[float] = []
         self.growing: list[int] = []
         self.noise: list[tuple[float, float, Array]] = []
 

@@ -174,12 +174,6 @@ def _denoised(least_noisy: Fit, values: Array) -> Fit | None:
     return Fit(coef, plateau / math.sqrt(len(coef)))
 
 
-def _unresolved(function: Function, reason: str) -> ConvergenceError:
-    return ConvergenceError(
-        f"{function.name} cannot be resolved: {reason}. Smooth it, or give breakpoints"
-    )
-
-
 def _fit_or_cut(
     function: Function, sampler: Sampler, a: float, b: float, eager: bool
 ) -> Fit | list[float]:
@@ -193,8 +187,8 @@ def _fit_or_cut(
         least_noisy = min(least_noisy, sampler.fit, key=lambda fit: fit.noise)
         if eager or len(values) >= _FIRST_SEARCH:
             feature = _inspect(function, values, a, b)
+            x = feature.x if abs(feature.x) > EPS * (b - a) else 0.0
             if feature.kind is _Kind.POLE:
-                x = feature.x if abs(feature.x) > EPS * (b - a) else 0.0
                 raise NoSeriesError(
                     f"{function.name} is unbounded near x = {x:.6g}, so no series resolves it; "
                     "multiply the equation through to remove the pole, or change the variable"
@@ -205,10 +199,10 @@ def _fit_or_cut(
             elif denoised := _denoised(least_noisy, values):
                 return denoised
             elif len(values) > _FIRST_SEARCH:
-                reason = f"it is noisy or varies too fast near x = {feature.x:.6g}"
-                raise _unresolved(function, reason)
+                reason = f"it is noisy or varies too fast near x = {x:.6g}"
+                raise function.unresolved(reason)
         if not sampler.refine():
-            raise _unresolved(function, f"it varies too fast for the limit of {len(values)} points")
+            raise function.unresolved(f"it varies too fast for the limit of {len(values)} points")
     end = sampler.suspect_end
     if end and _inspect(function, sampler.values, a, b, end).kind is not _Kind.NOISE:
         cut = a + _THIN * (b - a) if end < 0 else b - _THIN * (b - a)
@@ -235,7 +229,7 @@ def resolve(
     while pending:
         if len(fits) + len(pending) > MAX_FOUND_PIECES or samples > _MOST_SAMPLES:
             reason = f"it needs over {MAX_FOUND_PIECES} pieces or {_MOST_SAMPLES} points"
-            raise NoSeriesError(*_unresolved(function, reason).args)
+            raise NoSeriesError(*function.unresolved(reason).args)
         low, high = points[-1], float(pending[-1])
         sampler = Sampler(function, low, high, floor)
         if high - low < EPS * max(b - a, _FEWEST_DOUBLES * max(-low, high)):

@@ -72,12 +72,14 @@ def _one_series(table: Table, order: int, error: float, limit: int) -> Array | N
         noise = max_norm(coef[-size // 8 :])
         if decay.norms(coef[-size // 4 :])[1] <= error:
             if size <= _BLENDED_GRID:
-                coef = _with_derivatives(table, coef, order)
-            else:
-                coef = coef[: decay.cut_at_level(coef, _NOISE_MARGIN * noise, np.inf, 0.0)].copy()
-            # A layer could lie between the samples, but not between the edges.
-            if max_norm(evaluate(coef, x, edges[0], edges[-1]) - values) <= _LOSS * error:
-                return coef
+                candidates = [_with_derivatives(table, coef, order)]
+            else:  # terms under the noise may still add up, at a thin layer
+                length = decay.cut_at_level(coef, _NOISE_MARGIN * noise, np.inf, 0.0)
+                candidates = [coef[:length].copy(), coef[: length * 3 // 2].copy()]
+            for coef in candidates:
+                # A layer could lie between the samples, but not between the edges.
+                if max_norm(evaluate(coef, x, edges[0], edges[-1]) - values) <= _LOSS * error:
+                    return coef
         size *= 2
     return None
 

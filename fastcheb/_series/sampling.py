@@ -10,6 +10,7 @@ import numpy as np
 from fastcheb_kernels.series import decay, resolution
 
 from .._checks import EPS, Array, doubles, is_number, mismatch
+from .._errors import ConvergenceError
 from . import transforms
 from .evaluation import evaluate, max_norm
 from .interval import half_width, jitter, middle, to_domain
@@ -78,6 +79,13 @@ class Function:
                 f"{self.name} must be finite, got {values[index]} at x = {x[index]:.17g}"
             )
         return values
+
+    def unresolved(self, reason: str) -> ConvergenceError:
+        """Return the error for a function that no series or table holds."""
+        return ConvergenceError(
+            f"{self.name} cannot be resolved: {reason}. Smooth it, pass a spline, or write it so "
+            "that nothing cancels, as np.expm1 does"
+        )
 
     @np.errstate(all="ignore")
     def unchecked(self, x: Array) -> Array:

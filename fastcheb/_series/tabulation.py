@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import EPS, Array
-from .._errors import ConvergenceError
+from .._errors import POLE_ADVICE, ConvergenceError
 from .._limits import MAX_PANELS
 from . import subdivision
 from .coverage import FARTHEST, check_points, core_of
@@ -33,6 +33,7 @@ _NEGLIGIBLE = 1e-30  # of the mean size: a function that has decayed so far need
 _EXACT = 4 * EPS  # of the mean size: a smaller misfit between the nodes is no feature
 _PATIENCE = 2  # cuts of a panel whose error is under rounding beside the mean size
 _SINGULAR_SHARE = 2.0**-36  # what is unresolved so near to an end is taken to be singular there
+_CANCELLED = 1e-8  # noise so near to a given point is taken to be that of 1 - exp(-x)
 _DEEPER = 2.0**-12  # than any mesh goes, so that its nodes see the function itself
 _LEAST_DOUBLES = 64
 _LARGEST = 1e250  # leaves room for the products that a solve makes
@@ -91,6 +92,7 @@ class _Tabulator:
         self._mean = 0.0
         self.reach = [points[0], points[-1]]
         self.graded: set[tuple[float, bool]] = set()  # points, and whether to their right
+        self._cancelling: set[float] = set()  # points beside which the function loses its digits
         self._done: list[tuple[Array, Array, Array, Array]] = []  # ends, coefficients and errors
 
     def first_panels(self, graded: bool) -> _Panels:
@@ -231,9 +233,7 @@ class _Tabulator:
     def _unresolved(self, reason: str) -> Exception:
         if self._clean:
             return NotCleanError()
-        return ConvergenceError(
-            f"{self._function.name} cannot be resolved: {reason}. Smooth it, or pass a spline"
-        )
+        return self._function.unresolved(reason)
 
     def _cuts(
         self, panels: _Panels, rough: Array, coef: Array, tail: Array, allowed: Array, turn: int
@@ -247,6 +247,9 @@ class _Tabulator:
         )
         if turn >= _WEIGHTLESS_FROM:
             settled |= tail[rough] * (high - low) < _EXACT * self._mean * self._span
+        for x in self._cancelling:  # there the noise turns into stairs, which no cuts would end
+            near, far = np.sort(np.abs([low - x, high - x]), axis=0)
+            settled |= (near > 0) & (far < _CANCELLED * self._span)
         ends = np.where(
             np.abs(place) > subdivision.AT_END, np.where(place < 0, low, high), np.nan
         ).tolist()
@@ -323,7 +326,7 @@ class _Tabulator:
                     x = x if end is None else end
                     raise ConvergenceError(
                         f"{self._function.name} is unbounded near x = {x:.6g}, inside a piece "
-                        "of the domain. Make that point an end or a breakpoint"
+                        f"of the domain. {POLE_ADVICE}"
                     )
                 if self._clean and end not in self._singular_points:
                     raise NotCleanError
@@ -333,6 +336,8 @@ class _Tabulator:
                     raise self._unresolved(f"it is noisy near x = {x:.6g}")
                 if kind == Kind.NOISE:
                     found[index], noise[index] = [], level
+                    near = np.abs(self._given - x) < _CANCELLED * self._span
+                    self._cancelling.update(self._given[near].tolist())
                 elif end is None:
                     found[index] = [x]
                 else:

@@ -74,7 +74,8 @@ def no_smooth_solution(pieces: Sequence[Equation]) -> str:
     return (
         f"the leading coefficient coeffs[{equation.order}] vanishes near x = {x:.3g}, and no "
         "smooth solution meets these constraints: the singular point cannot meet a condition, or "
-        "the solution is unbounded there"
+        "the solution is singular there. One such as x**(1/3) needs the default options, and that "
+        "point as an end of the domain"
     )
 
 

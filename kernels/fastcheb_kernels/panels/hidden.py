@@ -21,10 +21,11 @@ def beside_edges(edges: Array, given: Array, span: float, out: Array) -> int:
         while k + 1 < given.size and flat(given)[k] < edge[i]:
             k += 1
         gap = max(abs(edge[i]) * (_EDGE_DOUBLES * EPS), _EDGE_GAP * span)
-        half = 0.5 * min(edge[i] - edge[i - 1], edge[i + 1] - edge[i])
-        if gap < _UNSEEN * half and flat(given)[k] != edge[i]:
-            flat(out)[count], flat(out)[count + 1] = edge[i] - gap, edge[i] + gap
-            count += 2
+        for side in (-1, 1):
+            half = 0.5 * abs(edge[i + side] - edge[i])
+            if gap < _UNSEEN * half and flat(given)[k] != edge[i]:
+                flat(out)[count] = edge[i] + side * gap
+                count += 1
     return count
 
 

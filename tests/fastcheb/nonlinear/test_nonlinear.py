@@ -241,3 +241,19 @@ def test_a_large_offset(offset):
     ends = fc.dirichlet(offset + 1, offset + 0.5)
     u = fc.solve_nonlinear(lambda x, u, du, d2u: d2u - 2 * (u - offset) ** 3, 2, ends, (0, 1))
     assert abs(u(0.5) - offset - 2 / 3) <= 10 * u.error_estimate <= 1e-11 * offset
+
+
+@pytest.mark.parametrize(("rate", "half"), [(30, 1e-4), (1e3, 1e-4), (1e5, 1e-2)])
+def test_an_uptake_that_saturates(rate, half):
+    u = fc.solve_nonlinear(
+        lambda x, u, du, d2u: d2u - rate * u / (half + u), 2, fc.dirichlet(1, 1), (0, 1)
+    )
+    slope = sqrt(2 * rate * (1 - half * log(1 + 1 / half)))  # the centre is all but empty
+    assert u(1, deriv=1) == pytest.approx(slope, rel=1e-11)
+
+
+def test_a_start_whose_first_step_has_too_many_waves():
+    u = fc.solve_nonlinear(
+        lambda x, u, du, d2u: 1e-14 * d2u + u - u**3, 2, fc.dirichlet(0, 1), (0, 1)
+    )
+    assert abs(u(1e-7)) == pytest.approx(tanh(sqrt(0.5)), abs=1e-11)

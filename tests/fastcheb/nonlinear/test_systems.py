@@ -269,6 +269,7 @@ MISTAKES = [
     ({"equations": lambda x, u: [u[2] - sin(u)]}, TypeError, r"A \[0\] is missing"),
     ({"equations": lambda x, u: [u[3]]}, IndexError, r"has the derivatives f\[0\] to f\[m\]"),
     ({"conditions": lambda u: [u[0], u(1)]}, TypeError, "called as a solution is"),
+    ({"conditions": lambda u: [u(0) == 0, u(1) == 1]}, TypeError, "must return residuals"),
     ({"conditions": lambda u: [u(0), u(2)]}, ValueError, "the point of u in conditions"),
     ({"equations": lambda x, u: [u[1] - u[0]]}, ValueError, "none of them depends on u''"),
     (PAIR | {"equations": lambda x, u, v: [u[1] - v[0], u[0] - sin(x)]}, ValueError, "index 2"),
@@ -372,3 +373,20 @@ def test_a_narrow_bump_is_seen(name, centre):
     check(
         solution, {"u": exp, "v": lambda x: sqrt(6 + 2 * x + 2 * area(x - centre))}, domain=(-1, 1)
     )
+
+
+@pytest.mark.parametrize(("centre", "width"), [(0.11, 3e-4), (0.25, 3e-4), (0.07, 2e-4)])
+def test_a_narrow_bump_is_the_only_source(centre, width):
+    """The first nodes see 1e-50 to 1e-320 of it, which must not pass for the scale of u."""
+    solution = fc.solve_system(
+        lambda x, u, v: [u[1] - v[0], v[1] - exp(-(((x - centre) / width) ** 2)) / width],
+        *({"u": 1, "v": 1}, lambda u, v: [u(0), u(1)], UNIT),
+    )
+    assert solution["u"](0.5) == pytest.approx(-sqrt(pi) * centre / 2, abs=1e-12)
+
+
+def test_a_linear_system_may_take_more_panels_than_a_search():
+    solution = fc.solve_system(
+        lambda x, u: [u[2] + 4e10 * u[0]], {"u": 2}, lambda u: [u(0), u(0, 1) - 2e5], UNIT
+    )
+    assert solution["u"](1) == pytest.approx(sin(2e5), abs=1e-9)

@@ -24,6 +24,52 @@ def test_blasius_on_the_half_line():
     assert solution.error_estimate <= 1e-10
 
 
+@pytest.mark.parametrize("route", ["linear", "nonlinear"])
+def test_a_flow_past_a_cylinder_grows_towards_infinity(route):
+    coeffs, r = {2: 1, 1: lambda r: 1 / r, 0: lambda r: -1 / r**2}, np.linspace(1, 9, 50)
+    u = getattr(Printed(coeffs, 0, [(at(1), 0), (at(inf, 1), 1)], (1, inf), None), route)()
+    assert np.abs(u(r) - r + 1 / r).max() <= 10 * u.error_estimate <= 1e-10
+
+
+@pytest.mark.parametrize("centre", [0.5, 3, 5])
+def test_the_estimate_covers_a_root_in_a_slope_away_from_zero(centre):
+    domain = (centre - 1, centre, centre + 1)
+    with pytest.warns(fc.AccuracyWarning):
+        u = fc.solve(fc.BVP({2: 1}, lambda x: abs(x - centre) ** -0.5, dirichlet(0, 0), domain))
+    assert abs(u(centre) + 4 / 3) <= 10 * u.error_estimate <= 1e-5
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        Printed(
+            {2: lambda x: x, 1: 2},
+            lambda x: -6 * x,
+            dirichlet(0, 0),
+            (-1, 0, 1),
+            lambda x: 1 - x * x,
+        ),
+        Printed(
+            *({2: lambda x: 1 - x * x, 1: lambda x: -x, 0: 9}, 0, dirichlet(-1, 1), (-1, 1)),
+            np.polynomial.Chebyshev.basis(3),
+        ),
+    ],
+    ids=["sphere", "chebyshev"],
+)
+def test_of_several_solutions_at_a_singular_point_the_smooth_one_is_found(case):
+    check(case, case.linear())
+
+
+def test_a_layer_at_an_edge_of_the_first_mesh_takes_few_panels():
+    assert PRINTED["corner"].linear().n < 2000
+
+
+def test_a_corner_layer_is_one_series():
+    u = fc.solve(fc.BVP({2: 1e-10, 1: lambda x: x, 0: -1}, 0, dirichlet(1, 1))).u
+    assert type(u) is fc.Series
+    assert u(0) == pytest.approx(sqrt(2e-10 / np.pi), abs=1e-13)
+
+
 def test_thomas_fermi_on_the_half_line():
     solution = fc.solve_nonlinear(
         lambda x, u, du, d2u: d2u - u**1.5 / sqrt(x), 2, dirichlet(1, 0), (0, inf)
@@ -107,6 +153,10 @@ REFUSED = {
     "another limit": (
         impossible({2: 1, 0: -1}, 0, dirichlet(1, 2), (-inf, 0)),
         *(fc.ConvergenceError, "the limit at x = -inf does not exist, or is not the one"),
+    ),
+    "a slope that is infinite at a breakpoint": (
+        impossible({2: 1}, lambda x: 1 / x, dirichlet(0, 0), (-1, 0, 2)),
+        *(fc.ConvergenceError, "u' cannot be continuous at the breakpoint x = 0"),
     ),
     "a pole inside": (
         impossible({2: 1, 0: lambda x: 1 / (x - 0.3)}, 1, dirichlet(0, 0), (0, 1)),
