@@ -16,6 +16,7 @@ from fastcheb_kernels.panels.damping import NOISY
 from fastcheb_kernels.panels.steps import CHANGE, NOISE, NOISE_MARGIN, SIZE
 
 from .._checks import Array
+from .._panels.degenerate import require_no_stray
 from .._panels.hidden import has_pole
 from .._panels.linearization import LEAST_SCALE, Linearization, Step, update_scales
 from .._panels.merging import coarsened
@@ -214,8 +215,10 @@ class Newton:
             raise Failure(str(limit), limit.u) if is_wild else limit from None
         if edges is None:
             return False
-        if is_wild and len(edges) > _WILD_PANELS + 4 * self._first_panels:
-            raise Stalled("met a step that varies too fast", state.u)
+        if len(edges) > _WILD_PANELS + 4 * self._first_panels:
+            if is_wild:
+                raise Stalled("met a step that varies too fast", state.u)
+            require_no_stray(linearization, state.u)
         state.u, state.linearization = (step.end if is_small else step.start).on(edges), None
         return True
 

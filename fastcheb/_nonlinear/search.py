@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+from .._panels.degenerate import Degenerate
 from .._panels.linearization import Step
 from .._panels.mesh import Iterate
 from .._panels.planning import Pole
@@ -94,6 +95,8 @@ def _by_continuation(pace: _Pace, newton: Newton, u: Iterate) -> Step:
                 step = newton.converge(u, effort)
                 if weight == 1:
                     return newton.converge(step.end)
+            except Degenerate:
+                raise
             except Failure:
                 stride = (weight - reached) / (_STRIDE_CUT if reached else pace.first_cut)
                 least = max(_LEAST_STRIDE * min(reached, 1 - reached), _LEAST_WEIGHT)
@@ -166,7 +169,7 @@ def search(newton: Newton, u: Iterate, free: list[int], is_careful: bool) -> Ste
         except Failure as failure:
             is_final = isinstance(failure, LimitReached) and not failures
             is_final |= isinstance(failure, OutOfSteps) and newton.full.steps < _LEAST_STEPS
-            if is_final or isinstance(failure, HigherIndex):
+            if is_final or isinstance(failure, HigherIndex | Degenerate):
                 raise
             failures.append(failure)
         if newton.is_exhausted():

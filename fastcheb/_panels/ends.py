@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import EPS, Array
 from .._series import subdivision
+from .degenerate import strays
 from .linearization import Linearization
 from .mesh import Iterate
 from .planning import width_floor
@@ -56,6 +57,10 @@ def remainder(
     errors, amplification = np.zeros(unknowns.count), 1.0
     if mesh.half.min() > subdivision.NARROWEST_DOUBLES * EPS * max(-mesh.edges[0], mesh.edges[-1]):
         return Remainder(errors, amplification)
+    for point, offset in strays(linearization):  # a function that rises late lacks so much
+        errors += abs(np.diff(u.arguments(np.array([point, point + 2 * offset]))))[
+            unknowns.first_argument, 0
+        ]
     sizes = peaks.max(axis=0)
     read = {(v.function, v.x, v.deriv) for v in linearization.conditions.readings.values}
     inner = set(system.points[1:-1])  # where every state is read, or else held continuous
