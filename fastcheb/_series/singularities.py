@@ -82,8 +82,11 @@ def locate(
         x = low[:, None] + (high - low)[:, None] * (_UNIFORM if zoom else _CLUSTERED)
         values = function(x.ravel()).reshape(-1, *x.shape)
         unbounded = np.isinf(values).any(axis=(0, 2))
-        values = np.where(np.isfinite(values), values, np.roll(values, 1, axis=2))
-        differences = np.nan_to_num(values) @ (_DIFFERENCES if zoom else _FIRST_DIFFERENCES)
+        cleaned = values
+        if not (finite := np.isfinite(values)).all():
+            values = np.where(finite, values, np.roll(values, 1, axis=2))
+            cleaned = np.nan_to_num(values)
+        differences = cleaned @ (_DIFFERENCES if zoom else _FIRST_DIFFERENCES)
         sizes, steps = np.abs(differences), np.abs(np.diff(values))
         # A jump is no slope, so the steepest few cells do not count.
         slope = np.partition(steps, -_CELLS // 8)[:, :, -_CELLS // 8] * (_CELLS / (high - low))
@@ -93,8 +96,8 @@ def locate(
         row = (tops / level).argmax(axis=0)
         top, peak, cell = tops[row, each], peaks[row, each], sizes[row, each].argmax(axis=1)
         signs = (differences.real + differences.imag)[row, each] > 0
-        noisy = np.count_nonzero(signs[:, 1:] != signs[:, :-1], axis=1) > _NOISY_TURNS
-        noisy &= np.median(sizes[row, each], axis=1) > top / _NOISE_SPREAD
+        noisy = (signs[:, 1:] != signs[:, :-1]).sum(axis=1) > _NOISY_TURNS
+        noisy &= (sizes[row, each] > top[:, None] / _NOISE_SPREAD).sum(axis=1) > _CELLS // 2
         if zoom < _PAST_WAVES:
             noisy &= is_slight(top, expected[row, each])
         inner_peaks.append(np.abs(values[:, :, 1:-1]).max(axis=2))
@@ -111,8 +114,9 @@ def locate(
         grows &= ~is_slight(peak, expected[row, each])
         pole = unbounded | ((narrow | faded) & ~smooth & grows)
         done = smooth | noise | pole | faded | narrow
-        kinds = np.where(smooth, Kind.SMOOTH, np.where(noise, Kind.NOISE, Kind.EDGE))
-        found.kind[active] = np.where(pole, Kind.POLE, kinds)
+        kinds = np.where(smooth, Kind.SMOOTH.value, Kind.EDGE.value)
+        kinds[noise], kinds[pole] = Kind.NOISE, Kind.POLE
+        found.kind[active] = kinds
         place = np.where(narrow, x[each, steps[row, each].argmax(axis=1) + 1], x[each, cell])
         found.x[active] = np.where((low <= 0) & (high >= 0) & ~smooth, 0.0, place)
         found.noise[:, active] = np.where(noisy, tops, found.noise[:, active])
