@@ -159,8 +159,8 @@ def choose_engine(problem: Resolved, options: Options) -> tuple[Engine, list[Equ
 class OnPanelsSolver(NamedTuple):
     """The panel engine, called as the spectral solvers are.
 
-    Where the leading coefficient vanishes, several solutions may meet the constraints. The panels
-    refuse that, and one series then picks out the smooth one.
+    Where the leading coefficient vanishes, several solutions may meet the constraints. If the
+    panels refuse that, one series picks out the smooth one.
     """
 
     problem: Resolved

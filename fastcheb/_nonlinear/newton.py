@@ -43,7 +43,7 @@ _WILD_PANELS = 2000  # a large step that needs more is not worth following
 # Large steps may factor so many panels of one function in all, which takes about two seconds, or
 # else the first mesh so many times.
 _MOST_WORK, _MOST_MESHES = 120_000, 300
-_MOST_TRACKINGS = 150  # searches for switches that cost as much
+_MOST_TRACKINGS = 150  # searches for switches, which cost as much as `_MOST_WORK` in all
 _BLIND_STEP = 0.5  # the most of a step, relative to the iterate, that is taken with no test
 
 
@@ -101,7 +101,7 @@ class _State:
 class Newton:
     """Solves the discrete problems of one system, and counts its `iterations`.
 
-    If it `avoids_poles`, it rejects a step that takes the residual across a pole. Its `aim` is
+    If it `avoids_poles`, it rejects a step that takes the residual across a pole. Its `undamped` is
     where the latest step would have led if it had not been damped.
     """
 
@@ -113,7 +113,7 @@ class Newton:
         self.full = Effort(_GOAL * refiner.tol * refiner.allowance, max_iterations)
         self.iterations, self.avoids_poles = 0, False
         self._options, self._work, self._first_panels = options, 0.0, 0
-        self.aim: Iterate | None = None
+        self.undamped: Iterate | None = None
         self._tracks = False
         self._merge_from: float = _MERGE_FROM
 
@@ -260,7 +260,7 @@ class Newton:
     def _take(self, state: _State, step: Step, effort: Effort) -> bool:
         """Take as much of `step` as helps, or else ask for a better Jacobian.
 
-        Return False if the step is only noise.
+        Return False if the step is only noise. With switches, a bounded share is taken untested.
         """
         linearization, system = state.linearization, self.system
         assert linearization is not None
@@ -270,7 +270,7 @@ class Newton:
             update_scales(system, step, share)
             state.u, state.linearization = step.scaled(share), None
             return True
-        trial, self.aim = partial(self._trial, linearization, step), step.end
+        trial, self.undamped = partial(self._trial, linearization, step), step.end
         if state.last:  # a kept Jacobian must serve for a full step
             found = damped(linearization, step, trial, 1.0, 1.0)
         else:

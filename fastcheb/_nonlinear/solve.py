@@ -16,6 +16,7 @@ from .guesses import first_iterate, plain_start
 from .index import HigherIndex
 from .newton import Newton, Stalled
 from .search import BadStart, search
+from .switches import forget_switches
 
 _NO_SOLUTION = (
     ". There may be no solution near the guess, or none at all, as past a fold; try another "
@@ -38,7 +39,8 @@ class Attempt(NamedTuple):
 class Start(NamedTuple):
     """The guesses of some functions, each with its name, and those of the parameters.
 
-    `solve_nonlinear` promises which solution it finds from a start, and so it `is_careful`.
+    A search that `is_careful` gives up speed so that the mesh does not decide which of several
+    solutions it finds. Programs rely on that choice in `solve_nonlinear`.
     """
 
     guesses: Mapping[int, tuple[Any, str]]
@@ -113,4 +115,5 @@ def solve_from(
         except Failure as failure:
             return Attempt(last_attempt(failure), newton.iterations, _explained(failure, system))
     except BecomesComplex:
+        forget_switches(system)
         return solve_from(system, start._replace(is_complex=True), prepare, options, max_iterations)

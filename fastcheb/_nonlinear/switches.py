@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import EPS, Array
 from .._limits import MAX_ONE_SIDED
 from .._panels.mesh import Iterate
 from .._panels.readings import Readings, Value
@@ -18,8 +18,11 @@ from .._series.singularities import Kind, locate
 from .._series.table import derivatives
 
 _REACH = 1e-4  # of the domain: how far from a point the tangent of the iterate is searched
+_SHARES = np.array([1.0, 1e-2, 1e-4])  # of that reach, tried in turn for a jump beside another
 _NUDGE = 1e-8  # of an input's natural size, for differences
 _STANDS_OUT = 20.0  # times the change of the equations beside it: then it is a jump
+_SMOOTH = 3.0  # and the most times that change that the rest of its reach may hold
+_SHARP = 8 * EPS  # of the domain: a ramp of this width changes no digit
 _NODE_GAPS = 300  # a panel is at most so many times as wide as the gap before its first node
 _BISECTIONS = 42  # from that reach to the rounding of x
 
@@ -94,16 +97,35 @@ class _Jumps(NamedTuple):
         return offsets
 
 
-def _jumps(system: System, u: Iterate) -> _Jumps:
+def _jumps(system: System, u: Iterate) -> tuple[_Jumps, Array] | None:
+    """Return the jumps that are sharp and alone within their reach, and the offset of each.
+
+    A steep ramp or a very close pair of jumps has no one place, and is left to the mesh.
+    """
     tangents = _candidates(system, u)
+    points = len(tangents.x)
+    tangents = tangents.only(np.tile(np.arange(points), len(_SHARES)))
+    tangents = tangents._replace(reach=tangents.reach * _SHARES.repeat(points))
     far_left, left, right, far_right = (
         tangents.along(k * tangents.reach).residuals(system, u.parameters) for k in (-3, -1, 1, 3)
     )
     beside = abs(left - far_left) + abs(far_right - right) + _NUDGE * (abs(left) + abs(right))
     ratios = np.nan_to_num(abs(right - left) / beside)
-    kept = np.flatnonzero(ratios.max(axis=0) > _STANDS_OUT)
-    row = ratios.argmax(axis=0)[kept]
-    return _Jumps(tangents.only(kept), row, left[row, kept], right[row, kept])
+    if not len(kept := np.flatnonzero(ratios.max(axis=0) > _STANDS_OUT)):
+        return None
+    row, tangents = ratios.argmax(axis=0)[kept], tangents.only(kept)
+    found = _Jumps(tangents, row, left[row, kept], right[row, kept])
+    offsets = found.offsets(system, tangents, u.parameters)
+    gap = _SHARP * np.maximum(abs(tangents.x), system.span)
+    before, after = (
+        tangents.along(offsets + k * gap).residuals(system, u.parameters) for k in (-1, 1)
+    )
+    elsewhere = abs(before - left[:, kept]) + abs(right[:, kept] - after)
+    is_spread = (ratios[:, kept] > _STANDS_OUT) & (elsewhere > _SMOOTH * beside[:, kept])
+    if not len(single := np.flatnonzero(~is_spread.any(axis=0))):
+        return None
+    single = single[np.unique(kept[single] % points, return_index=True)[1]]  # the longest reach
+    return _Jumps(tangents.only(single), *(part[single] for part in found[1:])), offsets[single]
 
 
 def _natural_sizes(system: System, tangents: _Tangents) -> Array:
@@ -147,14 +169,15 @@ def _distinct(met: _Tangents, offsets: Array) -> Array:
 def find_switches(system: System, u: Iterate) -> Switches | None:
     """Return the switches that `u` crosses, unless there are none or too many."""
     unknowns, parameters = system.unknowns, u.parameters
-    if u.mesh.dtype is complex or not len((found := _jumps(system, u)).row):
+    if u.mesh.dtype is complex or (met_jumps := _jumps(system, u)) is None:
         return None
-    tangents, count = found.tangents, len(found.row)
-    offsets = found.offsets(system, tangents, parameters)
-    steps = _NUDGE * _natural_sizes(system, tangents)
+    found, offsets = met_jumps
+    tangents, count = found.tangents, len(offsets)
+    nudges = _NUDGE * tangents.reach / (_REACH * system.span)  # each must keep its jump in reach
+    steps = nudges * _natural_sizes(system, tangents)
     moved = tangents.nudged(np.arange(len(steps)), steps)
     shifts = list((found.offsets(system, moved, parameters).reshape(-1, count) - offsets) / steps)
-    for nudge in np.diag(_NUDGE * system.scales[unknowns.count :]):
+    for nudge in np.diag(nudges.min() * system.scales[unknowns.count :]):
         moved_to = found.offsets(system, tangents, parameters + nudge)
         shifts.append((moved_to - offsets) / nudge.sum())
     met = tangents.along(offsets)
@@ -241,10 +264,15 @@ class AcrossSwitches:
         )
 
 
-def tracked(system: System, u: Iterate) -> Iterate:
-    """Give `system` the conditions for the switches of `u`, and return `u` with edges at them."""
+def forget_switches(system: System) -> None:
+    """Leave `system` with its own conditions."""
     if isinstance(system.conditions, AcrossSwitches):
         system.conditions, system.switches = system.conditions.own, []
+
+
+def tracked(system: System, u: Iterate) -> Iterate:
+    """Give `system` the conditions for the switches of `u`, and return `u` with edges at them."""
+    forget_switches(system)
     if (switches := find_switches(system, u)) is None:
         return u
     system.conditions = AcrossSwitches(system.conditions, switches, system)

@@ -23,6 +23,7 @@ from .system import Failure, Residuals, System
 _ATTEMPTS = 24  # each finds a hidden feature, or tightens a criterion
 _DOUBTFUL = 3
 _CHANGE_WEIGHT, _NOISE_WEIGHT = 3.0, 1.5  # set by seeded problems, to keep errors under estimates
+_MISPLACED = 100 * EPS  # the relative error from a jump whose place is off by what rounding hides
 _EXPECTED_CHANGE = 30.0  # times the tails; more means that errors travel between panels
 # With a loose `tol` of the user's, a larger change than this would put the estimate over it.
 _ALLOWED_CHANGE, _FULL_CHANGE = 5.0, _EXPECTED_CHANGE * FULL_TOL
@@ -113,7 +114,9 @@ def _is_singular(linearization: Linearization, step: Step) -> bool:
 def _outcome(linearization: Linearization, step: Step, best: Iterate, ends: Remainder) -> Outcome:
     rows, unknowns = step.rows, best.mesh.unknowns
     weight = max(_CHANGE_WEIGHT, ends.amplification)
-    errors = [weight * row[CHANGE] + _NOISE_WEIGHT * row[NOISE] + EPS * row[SIZE] for row in rows]
+    system = linearization.system
+    least = _MISPLACED if system.may_jump or system.switches else EPS
+    errors = [weight * row[CHANGE] + _NOISE_WEIGHT * row[NOISE] + least * row[SIZE] for row in rows]
     for f, error in enumerate(ends.errors.tolist()):
         errors[f] += error
     # A sum of coefficients may be a few times the largest value, so sizes come from the nodes.
@@ -207,6 +210,6 @@ def verified(solver: Solver, step: Step) -> Outcome:
     x = best.mesh.edges[best.mesh.half.argmin()]
     raise Failure(
         f"the equations keep showing a residual between the nodes, as near x = {x:.6g}: they are "
-        "noisy there, or vary too fast",
+        "noisy there, vary too fast, or have jumps that nearly coincide",
         best,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcheb_kernels.panels import hidden
-from fastcheb_kernels.panels.hidden import ROUNDING_MARGIN, TRUNCATION_MARGIN
+from fastcheb_kernels.panels.hidden import ROUNDING_MARGIN, RUNGS, TRUNCATION_MARGIN
 
 from .._checks import EPS, Array
 from .._series.coverage import check_points
@@ -53,16 +53,16 @@ class _Suspects(NamedTuple):
     x: Array
     places: Array
     panels: Array
-    ratios: Array  # by which it is too large
+    residuals: Array
+    ratios: Array  # by which they are too large
 
 
 def _suspects(linearization: Linearization, step: Step, u: Iterate) -> _Suspects | None:
     mesh, system = u.mesh, linearization.system
     equations, edges = system.equations, mesh.edges
-    points, beside = [edges[0], *system.points[1:-1], edges[-1]], np.empty(2 * mesh.count)
-    count = hidden.beside_edges(
-        edges, np.array(sorted(points + system.switches)), system.span, beside
-    )
+    points, beside = [edges[0], *system.points[1:-1], edges[-1]], np.empty(2 * RUNGS * mesh.count)
+    given, switches = np.array([*points, np.inf]), np.array([*system.switches, np.inf])
+    count = hidden.beside_edges(edges, given, switches, system.span, beside)
     grid = check_points(points, system.core)
     x = np.concatenate([grid, beside[:count]])
     residuals = equations.at(x, u.arguments(x), u.parameters)
@@ -80,7 +80,9 @@ def _suspects(linearization: Linearization, step: Step, u: Iterate) -> _Suspects
     allowed = (allowed + TRUNCATION_MARGIN * left.max(axis=2))[:, panels]
     stays = (residuals - _explained_by_rounding(linearization, u, places) > allowed).any(axis=0)
     ratios = (residuals / (allowed + 1e-300)).max(axis=0)
-    return _Suspects(grid, places[stays], panels[stays], ratios[stays]) if stays.any() else None
+    if not stays.any():
+        return None
+    return _Suspects(grid, places[stays], panels[stays], residuals[:, stays], ratios[stays])
 
 
 def _around(places: Array, low: Array, high: Array) -> Array:
@@ -98,7 +100,7 @@ def edges_for_hidden_features(linearization: Linearization, step: Step, u: Itera
     """
     if (suspects := _suspects(linearization, step, u)) is None:
         return None
-    (x, places, panels, ratios), mesh, system = suspects, u.mesh, linearization.system
+    (x, places, panels, residuals, ratios), mesh, system = suspects, u.mesh, linearization.system
     equations, edges = system.equations, mesh.edges
     points = [edges[0], *system.points[1:-1], edges[-1]]
     # Nearer to an end than the first node, the terms may grow as those of a pole do.
@@ -117,12 +119,18 @@ def edges_for_hidden_features(linearization: Linearization, step: Step, u: Itera
     found = locate(
         lambda x: equations.at(x, u.arguments(x), u.parameters), low, high, step.noise[:, panels]
     )
-    sharp, system.may_switch = found.kind == Kind.EDGE, True
+    # A jump at an edge has been seen, so it does not account for the residual beside it.
+    is_inside = [
+        end_at(x, edges[i], edges[i + 1]) is None for x, i in zip(found.x, panels, strict=True)
+    ]
+    sharp = (found.kind == Kind.EDGE) & is_inside
+    system.note_jump()
     finer = merged_edges(
         edges, np.r_[found.x[sharp], _around(places[~sharp], low[~sharp], high[~sharp])]
     )
-    for index in np.flatnonzero(found.kind == Kind.NOISE):
-        system.noise.append(
-            (edges[panels[index]], edges[panels[index] + 1], 2 * found.noise[:, index])
-        )
-    return finer if len(finer) > len(edges) else None
+    is_noise, sizes = found.kind == Kind.NOISE, 2 * found.noise
+    if len(finer) == len(edges):  # what no cut can resolve goes into the estimate, as noise does
+        is_noise, sizes = np.ones_like(is_noise), np.maximum(sizes, residuals[:, worst])
+    for index in np.flatnonzero(is_noise):
+        system.noise.append((edges[panels[index]], edges[panels[index] + 1], sizes[:, index]))
+    return finer

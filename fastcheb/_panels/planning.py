@@ -122,7 +122,8 @@ class Planner:
                 self._system.noise.append((panel.a, panel.b, 2 * found.noise[:, index]))
                 self._found[panel.place] = []
             elif kind == Kind.EDGE and end is None:
-                self._found[panel.place], self._system.may_switch = [x], True
+                self._found[panel.place] = [x]
+                self._system.note_jump()
             elif kind == Kind.EDGE and end is not None:
                 self._singular.add(end)
 

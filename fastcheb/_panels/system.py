@@ -89,6 +89,8 @@ class System:
         Whether derivatives by differences must have nearly all digits, at many times the cost.
     may_switch : bool
         Whether something that may be a jump has turned up since the last search for `switches`.
+    may_jump : bool
+        Whether that has ever happened.
     switches : list of float
         The edges at jumps that move with the unknowns, as the `conditions` then allow for.
     growing : list of int
@@ -115,10 +117,14 @@ class System:
         self.core = max(low, reach[0]), min(high, reach[1])
         self.span = self.core[1] - self.core[0]
         self.scales = np.array([1.0] * (unknowns.count + len(unknowns.parameters)))
-        self.sharp = self.may_switch = False
+        self.sharp = self.may_switch = self.may_jump = False
         self.switches: list[float] = []
         self.growing: list[int] = []
         self.noise: list[tuple[float, float, Array]] = []
+
+    def note_jump(self) -> None:
+        """Record that the equations have shown something that may be a jump."""
+        self.may_switch = self.may_jump = True
 
     def shorten_core(self) -> None:
         """Start from a shorter part of an infinite domain, on which Newton's method is surer."""

@@ -9,23 +9,35 @@ TRUNCATION_MARGIN, ROUNDING_MARGIN = 4.0, 300.0
 
 # A jump that is this near to an edge, as a share of the domain or in roundings, changes no digit.
 _EDGE_GAP, _EDGE_DOUBLES = 2e-14, 64
+# Rounding excuses any residual right beside a jump, so a second jump shows only further out.
+_RUNGS = (1.0, 8.0, 500.0, 2e6)  # times that gap
+RUNGS = len(_RUNGS)
 _UNSEEN = 1e-3  # of a half-width: the nodes see what is further from an edge
 
 
 @kernel
-def beside_edges(edges: Array, given: Array, span: float, out: Array) -> int:
-    """Put into `out` a point on each side of the edges that are not `given`. Return how many."""
+def beside_edges(edges: Array, given: Array, switches: Array, span: float, out: Array) -> int:
+    """Put into `out` up to RUNGS points on each side of the edges that are not `given`.
+
+    Return how many. The last step has moved the `switches`, so they lack the nearest point. Both
+    lists are in order and end with inf.
+    """
     short_loops()
-    edge, count, k = flat(edges), 0, 0
+    edge, count, k, m = flat(edges), 0, 0, 0
     for i in range(1, edges.size - 1):
-        while k + 1 < given.size and flat(given)[k] < edge[i]:
+        while flat(given)[k] < edge[i]:
             k += 1
+        while flat(switches)[m] < edge[i]:
+            m += 1
+        if flat(given)[k] == edge[i]:
+            continue
         gap = max(abs(edge[i]) * (_EDGE_DOUBLES * EPS), _EDGE_GAP * span)
         for side in (-1, 1):
-            half = 0.5 * abs(edge[i + side] - edge[i])
-            if gap < _UNSEEN * half and flat(given)[k] != edge[i]:
-                flat(out)[count] = edge[i] + side * gap
-                count += 1
+            unseen = _UNSEEN * 0.5 * abs(edge[i + side] - edge[i])
+            for rung in _RUNGS:
+                if rung * gap < unseen and (rung > 1 or flat(switches)[m] != edge[i]):
+                    flat(out)[count] = edge[i] + side * rung * gap
+                    count += 1
     return count
 
 

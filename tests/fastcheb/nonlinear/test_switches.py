@@ -96,3 +96,40 @@ def test_a_switch_on_an_infinite_domain():
 def test_a_solution_that_would_slide_along_a_switch_is_refused():
     with pytest.raises(fc.ConvergenceError):
         fc.solve_nonlinear(lambda x, u, du: du + sign(u), 1, [(fc.at(0), 0.5)], UNIT)
+
+
+def rising(levels, rates):
+    """Return the function that starts at 0 and changes its rate at each level."""
+    values = np.r_[0, levels, 100]
+    return lambda x: np.interp(x, np.r_[0, np.cumsum(np.diff(values) / rates)], values)
+
+
+@pytest.mark.parametrize("gap", [1e-11, 1e-6, 1e-4, 2e-4, 3e-4])
+def test_a_second_jump_close_behind_the_first_is_found_or_refused(gap):
+    try:
+        u = fc.solve_nonlinear(
+            lambda x, u, du: du - 1 - (u > 0.3) - (u > 0.3 + gap), 1, [(fc.at(0), 0)], UNIT
+        )
+    except fc.ConvergenceError as error:
+        refusal = str(error)
+    else:
+        return check(u, rising([0.3, 0.3 + gap], [1, 2, 3]))
+    assert "near x = 0.3" in refusal
+
+
+def test_two_functions_that_switch_at_nearly_one_place():
+    solution = fc.solve_system(
+        lambda x, u, v: [u[1] - 1 - (u[0] > 0.3), v[1] - 1 - (v[0] > 0.3001)],
+        *({"u": 1, "v": 1}, lambda u, v: [u(0), v(0)], UNIT),
+    )
+    v = solution["v"]
+    assert abs(v(1) - rising([0.3001], [1, 2])(1)) <= min(10 * v.error_estimate, 1e-10)
+
+
+@pytest.mark.parametrize("width", [1e-5, 1e-7, 1e-9])
+def test_a_steep_ramp_is_not_taken_for_a_jump(width):
+    u = fc.solve_nonlinear(
+        lambda x, u, du: du - 1 - np.clip((u - 0.3) / width, 0, 1), 1, [(fc.at(0), 0)], UNIT
+    )
+    past_the_ramp = 0.3 + width + 2 * (0.7 - width * np.log(2))
+    assert abs(u(1) - past_the_ramp) <= 10 * u.error_estimate <= 1e-10
