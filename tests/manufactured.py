@@ -185,13 +185,16 @@ class Manufactured:
                 for u in [functions[self.names[f]]]
             ]
 
+        guess = self._guess()
+        # In a complex problem, p + p³ has three roots.
+        first = 1.05 * self.parameter if self.parameter and guess else 1.0
         return fc.solve_system(
             self.equations,
             dict(zip(self.names, self.orders, strict=True)),
             conditions,
             [self.x(t) for t in ([0, self.cut, 1] if self.gives_cut else [0, 1])],
-            parameters={"p": self.parameter_unit} if self.parameter else None,
-            guess=self._guess(),
+            parameters={"p": first * self.parameter_unit} if self.parameter else None,
+            guess=guess,
         )
 
     def errors(self, solution):

@@ -127,8 +127,9 @@ class Linearization:
         )  # fmt: skip
         gradient = self.conditions.gradient
         steps.fill_conditions(
-            conditions.values, gradient, condition_errors, conditions.sizes, self._units, targets
-        )
+            conditions.values, gradient, condition_errors, conditions.sizes, self._units,
+            mesh.rule.p, targets,
+        )  # fmt: skip
         lanes = self.factors.solve(rhs, targets)
         end = Iterate(mesh, np.empty(coef.shape, dtype), np.empty(len(parameters), dtype))
         measures = np.empty((len(self.scales), MEASURES))

@@ -126,11 +126,13 @@ def fill_panels(
 
 @kernel
 def fill_conditions(
-    residuals: Array, gradient: Array, errors: Array, sizes: Array, units: Array, out: Array
-) -> None:
+    residuals: Array, gradient: Array, errors: Array, sizes: Array, units: Array, nodes: int,
+    out: Array,
+) -> None:  # fmt: skip
     """Fill `targets` of `solve`, from the size and the natural unit of each input.
 
-    `errors` holds those of `gradient`, and in its last column that of the rest.
+    `errors` holds those of `gradient`, and in its last column that of the rest. The
+    perturbations depend on the parity of the `nodes`, so that the two solves of an estimate differ.
     """
     short_loops()
     conditions, inputs = gradient.shape
@@ -142,8 +144,12 @@ def fill_conditions(
             size += (EPS * slope + error[k]) * magnitude(flat(sizes)[k])
             unit += slope * flat(units)[k]
         target[STEP], target[PROBE] = -flat(residuals)[c], _generic(c + 100) * unit
-        # Between them, the two lanes have both parities of each pair of conditions.
-        target[RANDOM], target[SYSTEMATIC] = size, -size if c & 1 else size
+        # Two like conditions may feel only the difference of their errors. Any two of eight have
+        # opposite signs in some lane of the two solves.
+        first, second = (c >> 1, c ^ (c >> 2)) if nodes & 1 else (0, c)
+        size *= abs(_generic(c + 200)) if nodes & 1 else 1.0
+        target[RANDOM] = -size if first & 1 else size
+        target[SYSTEMATIC] = -size if second & 1 else size
 
 
 @kernel

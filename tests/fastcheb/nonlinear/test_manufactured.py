@@ -19,3 +19,8 @@ def test_a_third_derivative_stays_continuous_between_very_narrow_panels():
     found = verdict(1339)
     assert found.outcome == "right", found
     assert found.estimate <= 1e-9
+
+
+def test_the_rounding_of_conditions_does_not_cancel_in_the_estimate_of_a_parameter():
+    found = verdict(16643)
+    assert found.outcome == "right", found
