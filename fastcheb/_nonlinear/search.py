@@ -124,9 +124,8 @@ def _plan(
     newton.equations.rough_p = 0 if is_careful else u.mesh.rule.p
     yield first, u
     newton.equations.rough_p = 0
-    for last in filter(
-        None, (failures[-1].u, newton.undamped)
-    ):  # damping may stop short of a switch
+    # Damping may stop short of a switch.
+    for last in filter(None, (failures[-1].u, newton.undamped)):
         last = newton.track(last)
         if system.switches:
             yield first, last

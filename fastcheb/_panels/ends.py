@@ -58,9 +58,8 @@ def remainder(
     if mesh.half.min() > subdivision.NARROWEST_DOUBLES * EPS * max(-mesh.edges[0], mesh.edges[-1]):
         return Remainder(errors, amplification)
     for point, offset in strays(linearization):  # a function that rises late lacks so much
-        errors += abs(np.diff(u.arguments(np.array([point, point + 2 * offset]))))[
-            unknowns.first_argument, 0
-        ]
+        at_point, past_stray = u.arguments(np.array([point, point + 2 * offset])).T
+        errors += abs(past_stray - at_point)[unknowns.first_argument]
     sizes = peaks.max(axis=0)
     read = {(v.function, v.x, v.deriv) for v in linearization.conditions.readings.values}
     inner = set(system.points[1:-1])  # where every state is read, or else held continuous

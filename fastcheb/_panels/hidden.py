@@ -96,7 +96,8 @@ def _around(places: Array, low: Array, high: Array) -> Array:
 def edges_for_hidden_features(linearization: Linearization, step: Step, u: Iterate) -> Array | None:
     """Return a mesh that sees where the residual of `u` is too large, or None if it is nowhere.
 
-    `u` is where `step` leads, from a solution with fewer nodes.
+    `u` is where `step` leads, from a solution with fewer nodes. If no cut helps, the edges are
+    those of `u`, and the residual is added to the system's noise.
     """
     if (suspects := _suspects(linearization, step, u)) is None:
         return None
